@@ -1,0 +1,1 @@
+"""Functions, labels, capture, constraints and type representations."""

@@ -1,0 +1,169 @@
+"""Intensional functions that stand for other callables: builtins, bound methods and partial applications."""
+
+import functools
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType, ModuleType
+from typing import Any
+
+from intensional.core.capture import recapture
+from intensional.core.constraints import Constraint, check
+from intensional.core.display import brief
+from intensional.core.errors import ConstraintError, IntensionalError, UsageError
+from intensional.core.function import Function, from_plain, from_state, make_function
+from intensional.core.layout import VALUE, Slot
+from intensional.core.shape import OBJECT, ByIdentity
+from intensional.core.shapes import shape_of
+from intensional.core.site import CELL, site_of
+from intensional.core.standard_shapes import definition_name
+
+AnyFunction = Function[..., Any]
+
+
+def _lifted(function: Any) -> Callable[..., Any]:
+    def lifted(*args: Any, **kwargs: Any) -> Any:
+        return function(*args, **kwargs)
+
+    return lifted
+
+
+def _applied(function: Any, args: tuple[Any, ...], keywords: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
+    def partial(*more: Any, **named: Any) -> Any:
+        return function(*args, *more, **dict(keywords) | named)
+
+    return partial
+
+
+def _unmarked(value: Any) -> Any:
+    return value.value if type(value) is ByIdentity else value
+
+
+def _as_partial(applied: AnyFunction) -> Callable[..., Any]:
+    args, function, keywords = _items(applied, "args", "function", "keywords")
+    return functools.partial(function, *map(_unmarked, args), **{name: _unmarked(value) for name, value in keywords})
+
+
+def _items(function: AnyFunction, *names: str) -> list[Any]:
+    template, values = function._state
+    return [values[template.layout.names.index(name)] for name in names]
+
+
+# The two inner functions above say what such a value means. The standard callable is what runs, and what
+# lends its name and signature.
+_APPLIED = site_of(_applied(None, (), ()).__code__)
+_APPLIED.view = _as_partial
+site_of(_lifted(None).__code__).view = lambda lifted: _items(lifted, "function")[0]
+
+
+def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> AnyFunction:
+    """Make any callable intensional."""
+    if type(fn) is FunctionType:
+        return from_plain(fn, constraint, by_identity)
+    if type(fn) is Function:
+        if fn.constraint == constraint and not by_identity:
+            return fn
+        return from_state(recapture(fn._state, constraint, by_identity), vars(fn), fn._hints)
+    if type(fn) is functools.partial:
+        return apply_partly(lift(fn.func, constraint), fn.args, fn.keywords, constraint, by_identity)
+    if not callable(fn):
+        raise UsageError(
+            f"cannot make {brief(fn)} intensional at {call_site()}: it is not callable. "
+            "Pass a function, or a constraint such as Ord to get a decorator."
+        )
+    if type(fn) is MethodType:
+        method = fn.__func__ if type(fn.__func__) is Function else from_plain(_lifted(fn.__func__), constraint, ("function",))
+        return apply_partly(method, (fn.__self__,), {}, constraint, by_identity)
+    _refuse_unknown(by_identity, ["self"], fn)
+    bound = type(fn) in (BuiltinFunctionType, MethodWrapperType) and not isinstance(fn.__self__, ModuleType | None)
+    if bound and by_identity:  # such a method is a new object at each lookup
+        unbound = getattr(type(fn.__self__), fn.__name__, None)
+        if hasattr(unbound, "__get__") and unbound.__get__(fn.__self__) == fn:  # type: ignore[union-attr]
+            return apply_partly(make(unbound, constraint), (ByIdentity(fn.__self__),), {}, constraint)
+    if by_identity or shape_of(type(fn)).kind == OBJECT or (type(fn) is BuiltinFunctionType and not bound):
+        return from_plain(_lifted(fn), constraint, ("function",))
+    _check_argument(constraint, "self", fn.__self__ if bound else fn)
+    return from_plain(_lifted(fn), constraint)
+
+
+def lift(fn: Any, constraint: Constraint) -> AnyFunction:
+    """Like `make`, for an argument of a combinator: an intensional function is left as it is."""
+    if type(fn) is Function:
+        return fn
+    if type(fn) is not FunctionType:
+        return make(fn, constraint)
+    try:
+        return make_function(fn, constraint)
+    except IntensionalError:
+        # A named function that cannot be captured, say for a mutable default, can still be linked.
+        if definition_name(fn) is None:
+            raise
+        return from_plain(_lifted(fn), constraint, ("function",))
+
+
+def apply_partly(
+    function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], constraint: Constraint, by_identity: tuple[str, ...] = ()
+) -> AnyFunction:
+    if by_identity:
+        names = _argument_names(function, len(args))
+        _refuse_unknown(by_identity, [*names, *kwargs], function)
+        args = tuple(ByIdentity(arg) if name in by_identity else arg for name, arg in zip(names, args, strict=True))
+        kwargs = {name: ByIdentity(arg) if name in by_identity else arg for name, arg in kwargs.items()}
+    inner, all_args, keywords = function, args, kwargs
+    if function._state[0].layout.site is _APPLIED and not vars(function):
+        earlier, inner, named = _items(function, "args", "function", "keywords")
+        all_args, keywords = earlier + args, dict(named) | kwargs
+    if constraint._checks & Constraint._OWN_CHECK:
+        _check_arguments(function, args, kwargs, constraint)
+    try:
+        return with_own_items(_applied(inner, all_args, tuple(keywords.items())), constraint)
+    except ConstraintError as error:
+        refusal = error
+    _check_arguments(function, args, kwargs, constraint)  # to name the argument, and not our tuple of them
+    raise refusal
+
+
+def with_own_items(fn: Callable[..., Any], constraint: Constraint) -> AnyFunction:
+    """Make a function whose items are the library's bookkeeping, for which a user's constraint needs no instance."""
+    if not constraint._checks & Constraint._OWN_CHECK:
+        return make_function(fn, constraint)
+    state = make_function(fn, constraint._builtin_part())._state
+    return Function._make(*recapture(state, constraint, ()), None)
+
+
+def _check_arguments(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], constraint: Constraint) -> None:
+    _check_argument(constraint, function.__name__, function)
+    for name, value in (*zip(_argument_names(function, len(args)), args, strict=True), *kwargs.items()):
+        _check_argument(constraint, name, value)
+
+
+def _argument_names(function: Any, count: int) -> list[str]:
+    """Names for the first `count` positional arguments."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        parameters = {}.values()  # type: ignore[assignment]
+    names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return [names[n] if n < len(names) else f"args[{n}]" for n in range(count)]
+
+
+def call_site() -> str:
+    """The file and line of the nearest caller outside the library."""
+    frame = sys._getframe()
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("intensional."):
+        frame = frame.f_back
+    return f"{os.path.basename(frame.f_code.co_filename)}:{frame.f_lineno}"
+
+
+def _check_argument(constraint: Constraint, name: str, value: object) -> None:
+    check(constraint, Slot(name, CELL, 0, VALUE, False), value, call_site())
+
+
+def _refuse_unknown(by_identity: tuple[str, ...], names: list[str], fn: object) -> None:
+    for name in by_identity:
+        if name not in names:
+            raise UsageError(
+                f"by_identity names {name!r} at {call_site()}, but {brief(fn)} holds no such argument. "
+                f"Choose from {', '.join(names) or 'its arguments'}."
+            )

@@ -1,0 +1,106 @@
+"""Builds the plain function that runs when an intensional one is called. That happens at the first call."""
+
+from collections.abc import Callable
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
+
+from intensional.core import cpython
+from intensional.core.capture import State, settle
+from intensional.core.layout import LINK, MISSING, OWN, SELF, UNBOUND, Slot, Template
+from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD
+
+# The interpreter fetches these from the builtins without going through __missing__.
+_FETCHED_DIRECTLY = ("__import__", "__build_class__", "getattr", "iter", "reversed")
+
+
+class _LiveNames(dict[str, Any]):
+    """Builtins that look in a module first, so that linked names stay live under a private set of globals."""
+
+    def __init__(self, namespace: dict[str, Any]) -> None:
+        found = namespace.get("__builtins__", __builtins__)
+        self.namespace, self.builtins = namespace, vars(found) if isinstance(found, ModuleType) else found
+        super().__init__({name: self.builtins[name] for name in _FETCHED_DIRECTLY if name in self.builtins})
+
+    def __missing__(self, name: str) -> Any:
+        try:
+            return self.namespace[name]
+        except KeyError:
+            return self.builtins[name]
+
+
+def prepare(function: Any) -> Callable[..., Any]:
+    """What to call for `function`. It is kept on the function once no name is left unbound."""
+    state = settle(function)
+    layout = state[0].layout
+    runner = layout.site.view(function) if layout.site.view else plain_function(function, state)
+    if not layout.pending:
+        function._runner = runner
+    return runner
+
+
+def plain_function(function: Any, state: State) -> FunctionType:
+    template, values = state
+    layout = template.layout
+    cells: dict[int, CellType] = {}
+    variables: dict[str, CellType] = {}
+    selves = []
+    for slot, value in zip(layout.slots, values, strict=True):
+        if slot.mode in (SELF, OWN):
+            selves.append(cell := CellType(function))
+        elif slot.mode == UNBOUND:
+            cell = value
+        else:
+            cell = CellType() if value is MISSING else CellType(value)
+        if slot.source == CELL:
+            cells[slot.position] = cell
+        elif _is_module_variable(slot):
+            variables[slot.name] = cell
+
+    closure = tuple(cells[position] for position in range(len(cells)))
+    code, namespace = _code_to_run(template), template.namespace
+    if isinstance(code, CodeType):
+        closure += tuple(variables.values())
+    elif not code and not layout.alone:  # one that is alone needs its true globals, and has no equal to agree with
+        namespace = {name: value for name, value in list(namespace.items()) if str(name).startswith("__")}
+        namespace.update({name: cell.cell_contents for name, cell in variables.items()})
+        namespace["__builtins__"] = _LiveNames(template.namespace)
+    runner = FunctionType(code if isinstance(code, CodeType) else template.code, namespace, closure=closure)
+    runner.__defaults__, runner.__kwdefaults__ = defaults_of(state), keyword_defaults_of(state)
+    for name in ("__name__", "__qualname__"):
+        if isinstance(renamed := vars(function).get(name), str):
+            setattr(runner, name, renamed)
+    if layout.site.only_calls_itself and not layout.pending:
+        # Recursion then stays inside the interpreter, and goes as deep and as fast as a plain function's.
+        for cell in selves:
+            cell.cell_contents = runner
+    return runner
+
+
+def defaults_of(state: State) -> tuple[Any, ...] | None:
+    pairs = zip(state[0].layout.slots, state[1], strict=True)
+    found = {slot.position: value for slot, value in pairs if slot.source == DEFAULT}
+    return tuple(found[position] for position in range(len(found))) or None
+
+
+def keyword_defaults_of(state: State) -> dict[str, Any] | None:
+    pairs = zip(state[0].layout.slots, state[1], strict=True)
+    return {slot.name: value for slot, value in pairs if slot.source == KEYWORD} or None
+
+
+def _is_module_variable(slot: Slot) -> bool:
+    return slot.source == GLOBAL and slot.mode not in (LINK, UNBOUND)
+
+
+def _code_to_run(template: Template) -> CodeType | bool:
+    layout = template.layout
+    found = layout.runs[0]
+    if found is None:
+        names = tuple(slot.name for slot in layout.slots if _is_module_variable(slot))
+        if not names:
+            found = True
+        elif layout.site.sees_locals and not layout.alone:  # the added cells would show in locals()
+            found = False
+        else:
+            found = cpython.with_free_variables(template.code, names) or False
+        layout.runs[0] = found
+    return found

@@ -1,0 +1,268 @@
+"""Decides how each variable of a function is captured: when it is made, and at first use."""
+
+import builtins
+import sys
+from operator import is_
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+from intensional.core import cpython, shapes
+from intensional.core.constraints import Constraint, check
+from intensional.core.errors import UsageError
+from intensional.core.hashing import exact_hash
+from intensional.core.layout import (
+    IDENTITY,
+    LINK,
+    MISSING,
+    OWN,
+    SELF,
+    SHARED,
+    UNBOUND,
+    VALUE,
+    WRAPPER,
+    Layout,
+    Slot,
+    Template,
+    layout_of,
+    recall,
+    remember,
+)
+from intensional.core.shape import FUNCTION
+from intensional.core.shapes import ATOMS
+from intensional.core.site import CELL, DEFAULT, GLOBAL, Label, Site, site_of
+
+State = tuple[Template, tuple[Any, ...]]
+
+REVEALING = (builtins.eval, builtins.exec, builtins.globals)
+"""Code that holds one of these can read variables that it does not name."""
+
+_REVEALING_IDS = frozenset(map(id, REVEALING))
+_WRAPPER_LIMIT = 100
+
+
+def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ...]) -> State:
+    """Take the values of all that `fn` reads from outside. They are not checked against the constraint yet."""
+    code, namespace = fn.__code__, fn.__globals__
+    site = site_of(code)
+    cells, keywords = fn.__closure__ or (), fn.__kwdefaults__ or {}
+    defaults = (fn.__defaults__ or ())[-code.co_argcount :] if code.co_argcount else ()
+    variables = site.variables(len(defaults), tuple(keywords))
+    key = (id(constraint), by_identity, id(variables))
+    last = recall(site, key)
+    if last is None:
+        _refuse_misuse(site, [name for name, _, _ in variables], by_identity)
+    elif last.namespace is not namespace or last.epoch != shapes.epoch:
+        last = None
+
+    modes, values, seen = [], [], []
+    for name, source, position in variables:
+        decided = MISSING
+        if source == CELL:
+            value = _contents(cells[position])
+        elif source == GLOBAL:
+            value = _module_value(namespace, fn.__builtins__, name)
+        else:
+            value = defaults[position] if source == DEFAULT else keywords[name]
+        if site.own == (name, source):
+            mode = WRAPPER if value is not fn and _wraps(value, fn) else OWN
+        elif value is MISSING:
+            mode = LINK if source == GLOBAL and name in site.optional else UNBOUND
+        elif name in by_identity or name == "__class__":
+            mode = IDENTITY
+        elif source != GLOBAL:
+            mode = VALUE
+        elif last and last.seen[len(modes)] is value:
+            mode, decided = last.layout.slots[len(modes)].mode, value
+        else:
+            mode = _module_mode(namespace, name, value)
+            decided = MISSING if mode == VALUE and type(value) in ATOMS else value
+        if mode >= OWN:
+            value = cells[position] if source == CELL else None
+        modes.append(mode)
+        values.append(value)
+        seen.append(decided)
+
+    alone = site.sees_module or not _REVEALING_IDS.isdisjoint(map(id, values))
+    same_slots = last and last.layout.alone == alone and modes == [slot.mode for slot in last.layout.slots]
+    if last and same_slots and all(map(is_, seen, last.seen)):
+        return last, tuple(values)
+    slots = tuple(Slot(*variable, mode, mode >= OWN) for variable, mode in zip(variables, modes, strict=True))
+    layout = last.layout if last and same_slots else layout_of(site, slots, alone)
+    hashes = [exact_hash(v) if v is not MISSING and m == VALUE else None for v, m in zip(seen, modes, strict=True)]
+    template = Template(
+        layout,
+        code,
+        namespace,
+        constraint,
+        by_identity,
+        tuple(seen),
+        tuple(hashes),
+        shapes.epoch,
+        constraint._checks,
+        namespace.get("__name__"),
+        site.doc,
+        Label(code, namespace),
+        {},
+    )
+    remember(template, key)
+    return template, tuple(values)
+
+
+def check_items(template: Template, values: tuple[Any, ...]) -> None:
+    constraint, layout = template.constraint, template.layout
+    if constraint._checks:
+        for slot, value in zip(layout.slots, values, strict=True):
+            check(constraint, slot, value, layout.site)
+
+
+def recapture(state: State, constraint: Constraint, by_identity: tuple[str, ...]) -> State:
+    """The state of an intensional function under another constraint, with more items by identity."""
+    template, values = state
+    layout = template.layout
+    _refuse_misuse(layout.site, layout.names, by_identity)
+    slots = tuple(s._replace(mode=IDENTITY) if s.name in by_identity and s.mode <= LINK else s for s in layout.slots)
+    template = template._replace(
+        layout=layout_of(layout.site, slots, layout.alone),
+        constraint=constraint,
+        checks=constraint._checks,
+        by_identity=template.by_identity + by_identity,
+        successors={},
+    )
+    return template, values
+
+
+def settle(function: Any) -> State:
+    """Note a use of `function`: capture the names that have been bound since it was made."""
+    while True:
+        state: State = function._state
+        template, values = state
+        if not template.layout.pending:
+            return state
+        slots, settled = list(template.layout.slots), list(values)
+        for at, slot in enumerate(slots):
+            if slot.mode >= OWN:
+                slots[at], settled[at] = _settle_slot(function, template, slot, values[at])
+        if tuple(slots) == template.layout.slots:
+            return state
+        alone = template.layout.alone or not _REVEALING_IDS.isdisjoint(map(id, settled))
+        successor = _successor(template, layout_of(template.layout.site, tuple(slots), alone))
+        if function._advance(template, successor, tuple(settled)):  # fails if another thread got there first
+            return successor, tuple(settled)
+
+
+def metadata(fn: FunctionType, template: Template) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The attributes that were set on `fn`, and its type hints."""
+    attributes = dict(vars(fn))
+    code = template.code
+    if fn.__name__ != code.co_name:
+        attributes["__name__"] = fn.__name__
+    if fn.__qualname__ != code.co_qualname:
+        attributes["__qualname__"] = fn.__qualname__
+    if fn.__module__ != template.module:
+        attributes["__module__"] = fn.__module__
+    if fn.__doc__ != template.doc:
+        attributes["__doc__"] = fn.__doc__
+    hints = {name: hint for name in cpython.HINT_ATTRIBUTES if (hint := getattr(fn, name, None))}
+    return attributes, hints or None
+
+
+def _successor(template: Template, layout: Layout) -> Template:
+    if id(layout) not in template.successors:
+        template.successors[id(layout)] = template._replace(layout=layout, successors={})
+    return template.successors[id(layout)]
+
+
+def _settle_slot(function: object, template: Template, slot: Slot, cell: Any) -> tuple[Slot, object]:
+    name, source, position, mode, _ = slot
+    namespace = template.namespace
+    value = _contents(cell) if source == CELL else _module_value(namespace, _builtins_of(namespace), name)
+    if mode == OWN:
+        if value is not function and _wraps(value, function):
+            return Slot(name, source, position, WRAPPER, False), value
+        return Slot(name, source, position, SELF, False), None
+    if value is MISSING:
+        return slot, cell
+    if name in template.by_identity or name == "__class__":
+        mode = IDENTITY
+    else:
+        mode = VALUE if source == CELL else _module_mode(namespace, name, value)
+    slot = Slot(name, source, position, mode, mode != LINK)
+    check(template.constraint, slot, value, template.layout.site)
+    return slot, value
+
+
+def _refuse_misuse(site: Site, names: Any, by_identity: tuple[str, ...]) -> None:
+    for name, keyword in site.assigned.items():
+        raise UsageError(
+            f"cannot make {site.qualname} at {site} intensional: it assigns the {keyword} variable {name!r}, and a "
+            "function keeps the values it was made with. Return the new value, or keep it in an object that you "
+            "name in by_identity."
+        )
+    for name in by_identity:
+        if name not in names:
+            known = f"Choose from {', '.join(sorted(set(names)))}" if names else "It reads none, so leave it out"
+            raise UsageError(
+                f"by_identity names {name!r}, but {site.qualname} at {site} reads no such outer variable. {known}."
+            )
+
+
+def _contents(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return MISSING
+
+
+def _builtins_of(namespace: dict[str, Any]) -> Any:
+    found = namespace.get("__builtins__", builtins)
+    return vars(found) if isinstance(found, ModuleType) else found
+
+
+def _module_value(namespace: dict[str, Any], fallback: Any, name: str) -> Any:
+    for scope in (namespace, fallback):
+        try:
+            return scope[name]
+        except KeyError:
+            pass
+    return MISSING
+
+
+def _module_mode(namespace: dict[str, Any], name: str, value: object) -> int:
+    is_builtin = name not in namespace and _builtins_of(namespace).get(name, MISSING) is value
+    if is_builtin or _is_definition(name, value):
+        return LINK
+    if type(value) in ATOMS:
+        return VALUE
+    try:
+        exact_hash(value)
+    except Exception:
+        return SHARED
+    return VALUE
+
+
+def _is_definition(name: str, value: object) -> bool:
+    if issubclass(type(value), ModuleType):
+        return True
+    if not callable(value):
+        return False
+    # A mock stands in for a definition. Capturing it would keep it in force after the patch has ended.
+    mock = sys.modules.get("unittest.mock")
+    try:
+        if mock and (issubclass(type(value), mock.NonCallableMock) or "_mock_delegate" in getattr(value, "__dict__", ())):
+            return True
+        return getattr(value, "__name__", None) == name and "<locals>" not in getattr(value, "__qualname__", "")
+    except Exception:  # a proxy that is not ready to be looked at
+        return False
+
+
+def _wraps(wrapper: object, function: object) -> bool:
+    for _ in range(_WRAPPER_LIMIT):
+        if wrapper is function or wrapper is MISSING:
+            break
+        try:
+            # An intensional function's own __wrapped__ is made on demand, and is nobody's original.
+            intensional = shapes.shape_of(type(wrapper)).kind == FUNCTION
+            wrapper = vars(wrapper).get("__wrapped__", MISSING) if intensional else getattr(wrapper, "__wrapped__", MISSING)
+        except Exception:
+            break
+    return wrapper is function

@@ -1,0 +1,279 @@
+"""Everything that depends on the CPython version: reading bytecode, and rewriting it.
+
+Reading assumes the worst of an instruction it does not know, so it is safe on any version. Rewriting
+is done only on the versions in `KNOWN`; on others `with_free_variables` declines, and the caller takes
+a slower way.
+"""
+
+import dis
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+from types import CodeType
+
+VERSION = sys.version_info[:2]
+KNOWN = sys.implementation.name == "cpython" and VERSION in ((3, 11), (3, 12), (3, 13))
+
+# From 3.14 annotations are lazy: reading `__annotations__` at definition could raise NameError.
+HINT_ATTRIBUTES = ("__annotate__" if VERSION >= (3, 14) else "__annotations__", "__type_params__")
+
+_ATTRIBUTE_OPS = frozenset(
+    ["LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR", "DELETE_ATTR", "IMPORT_NAME", "IMPORT_FROM"]
+)
+_CALL_OPS = frozenset(["PRECALL", "KW_NAMES", "CALL", "CALL_KW", "CALL_FUNCTION_EX"])
+_HAS_CLOSURE = 8
+
+
+@dataclass
+class Names:
+    """The names that a code object uses, with those of the code nested in it."""
+
+    read: set[str] = field(default_factory=set)
+    """Read from the module or the builtins."""
+    maybe_read: set[str] = field(default_factory=set)
+    """Read in a class body that also assigns them, so the module may never be asked."""
+    assigned: dict[str, str] = field(default_factory=dict)
+    """Outer variables that are assigned or deleted, each with its keyword: global or nonlocal."""
+    attributes: set[str] = field(default_factory=set)
+    """Attributes and imports."""
+
+
+def names_in(code: CodeType) -> Names:
+    names = Names()
+    work = [(code, frozenset(code.co_freevars))]
+    while work:
+        code, outer = work.pop()
+        instructions = list(dis.get_instructions(code))
+        own = {i.argval for i in instructions if i.opname == "STORE_NAME"}
+        for i, following in pairwise(instructions):
+            writes = i.opname.startswith(("STORE", "DELETE"))
+            if i.opcode in dis.hasfree:
+                if writes and i.argval in outer and (not KNOWN or (i.arg or 0) >= _first_free(code)):
+                    names.assigned[i.argval] = "nonlocal"
+            elif i.opcode not in dis.hasname or i.opname in ("STORE_NAME", "DELETE_NAME"):
+                continue
+            elif i.opname in _ATTRIBUTE_OPS:
+                names.attributes.add(i.argval)
+            elif writes:
+                names.assigned[i.argval] = "global"
+            elif i.opname != "LOAD_NAME":
+                (names.read if i.opname == "LOAD_GLOBAL" else names.maybe_read).add(i.argval)
+            elif i.argval != "__annotations__" and (i.argval, following.argval) != ("__name__", "__module__"):
+                # The two exceptions are what the compiler itself puts in a class body.
+                (names.maybe_read if i.argval in own else names.read).add(i.argval)
+        work += [(inner, outer.intersection(inner.co_freevars)) for inner in _nested(code)]
+    return names
+
+
+def body_column(code: CodeType) -> int:
+    """Where the body starts, counted from 0. A code object does not record the place of its keyword."""
+    starts = [
+        (i.positions.lineno or 0, i.positions.col_offset)
+        for i in dis.get_instructions(code)
+        if i.positions and i.positions.col_offset is not None and i.positions.end_col_offset
+    ]
+    inside = [start for start in starts if start[0] > code.co_firstlineno]
+    return min(starts if code.co_name == "<lambda>" else inside or starts, default=(0, 0))[1]
+
+
+def is_only_called(code: CodeType, name: str) -> bool:
+    """Whether every use of the variable `name` has the form `name(...)`."""
+    if not KNOWN:
+        return False
+    instructions = [i for i in dis.get_instructions(code) if i.opname not in ("PUSH_NULL", "EXTENDED_ARG")]
+    for at, load in enumerate(instructions):
+        if load.argval != name or not load.opname.startswith("LOAD") or load.opname in _ATTRIBUTE_OPS:
+            continue
+        if load.opname in ("LOAD_CLOSURE", "LOAD_FAST", "LOAD_CONST"):
+            continue
+        # A call starts where its callee starts, and so does any other expression built on the callee.
+        start = _start(load)
+        user = next((i for i in instructions[at + 1 :] if _start(i) == start), None)
+        if None in start or not user or user.opname not in _CALL_OPS or instructions[at + 1].opname in _ATTRIBUTE_OPS:
+            return False
+    return all(is_only_called(inner, name) for inner in _nested(code))
+
+
+def with_free_variables(code: CodeType, names: tuple[str, ...]) -> CodeType | None:
+    """A copy of `code` that reads these module variables from cells added to the end of its closure.
+
+    Gives None on an unknown version, and for a class body that reads one of them.
+    """
+    if not KNOWN or not set(names).isdisjoint(code.co_varnames + code.co_cellvars + code.co_freevars):
+        return None
+    first = _first_free(code) + len(code.co_freevars)
+    cell = {name: first + n for n, name in enumerate(names)}
+    constants = list(code.co_consts)
+    ops = _disassemble(code)
+    for at, op in enumerate(ops):
+        if op.name == "LOAD_GLOBAL" and op.value in cell:
+            load, null = _Op("LOAD_DEREF", cell[op.value]), [_Op("PUSH_NULL")] * (op.arg & 1)
+            op.replacement = [load, *null] if VERSION >= (3, 13) else [*null, load]
+        elif op.name in ("LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS") and op.value in cell:
+            return None
+        elif op.name == "LOAD_CONST" and isinstance(op.value, CodeType):
+            used = names_in(op.value)
+            passed = tuple(name for name in names if name in used.read or name in used.maybe_read)
+            if passed:
+                constants[op.arg] = with_free_variables(op.value, passed)
+                if constants[op.arg] is None or not _pass_cells(ops, at, [cell[name] for name in passed]):
+                    return None
+    if ops[0].name == "COPY_FREE_VARS":
+        ops[0].arg += len(names)
+    else:
+        ops.insert(0, _Op("COPY_FREE_VARS", len(names)))
+    return _assemble(code, ops).replace(
+        co_consts=tuple(constants),
+        co_freevars=code.co_freevars + names,
+        co_stacksize=code.co_stacksize + len(names) + 1,
+    )
+
+
+def _nested(code: CodeType) -> list[CodeType]:
+    return [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+
+
+def _start(instruction: dis.Instruction) -> tuple[int | None, int | None]:
+    positions = instruction.positions or dis.Positions()
+    return positions.lineno, positions.col_offset
+
+
+def _first_free(code: CodeType) -> int:
+    return len({*code.co_varnames, *code.co_cellvars})
+
+
+@dataclass(eq=False)
+class _Op:
+    """One instruction, with jumps and handlers as references so that others can be put around it."""
+
+    name: str
+    arg: int = 0
+    value: object = None
+    caches: int = 0
+    positions: dis.Positions | None = None
+    target: "_Op | None" = None
+    handler: "tuple[_Op, int] | None" = None
+    replacement: "list[_Op] | None" = None
+
+    def encode(self, prefixes: int) -> bytes:
+        extended = [byte for n in range(prefixes, 0, -1) for byte in (dis.EXTENDED_ARG, self.arg >> 8 * n & 255)]
+        return bytes([*extended, dis.opmap[self.name], self.arg & 255]) + bytes(2 * self.caches)
+
+
+def _pass_cells(ops: list[_Op], at: int, cells: list[int]) -> bool:
+    """Add `cells` to the closure of the function whose code is loaded by `ops[at]`."""
+    before, load, make = ops[at - 1 : at + 2]
+    loads = [_Op("LOAD_FAST" if VERSION >= (3, 13) else "LOAD_CLOSURE", cell) for cell in cells]
+    if make.name != "MAKE_FUNCTION" or not isinstance(load.value, CodeType):
+        return False
+    if load.value.co_freevars:
+        before.replacement = [*loads, _Op("BUILD_TUPLE", before.arg + len(cells))]
+        return before.name == "BUILD_TUPLE"
+    load.replacement = [*loads, _Op("BUILD_TUPLE", len(cells)), _Op("LOAD_CONST", load.arg)]
+    if VERSION >= (3, 13):
+        make.replacement = [_Op("MAKE_FUNCTION"), _Op("SET_FUNCTION_ATTRIBUTE", _HAS_CLOSURE)]
+    else:
+        make.arg |= _HAS_CLOSURE
+    return True
+
+
+def _disassemble(code: CodeType) -> list[_Op]:
+    instructions = list(dis.get_instructions(code))
+    ends = [i.offset for i in instructions[1:]] + [len(code.co_code)]
+    starting: dict[int, _Op] = {}
+    jumps = []
+    start = 0
+    for i, end in zip(instructions, ends, strict=True):
+        if i.opname != "EXTENDED_ARG":
+            starting[start] = _Op(i.opname, i.arg or 0, i.argval, (end - i.offset) // 2 - 1, i.positions)
+            if i.opcode in dis.hasjrel:
+                jumps.append((starting[start], i.argval))
+            start = end
+    for op, offset in jumps:
+        op.target = starting[offset]
+    numbers = _read_numbers(code.co_exceptiontable)
+    for first, length, target, depth in zip(numbers, numbers, numbers, numbers, strict=True):
+        for unit in range(first, first + length):
+            if 2 * unit in starting:
+                starting[2 * unit].handler = (starting[2 * target], depth)
+    return list(starting.values())
+
+
+def _assemble(code: CodeType, ops: list[_Op]) -> CodeType:
+    # A longer jump may need another EXTENDED_ARG, which lengthens other jumps: repeat until none grows.
+    prefixes = dict.fromkeys(ops, 0)
+    grown = True
+    while grown:
+        encoded = {
+            op: b"".join(part.encode(_prefixes(part.arg)) for part in op.replacement)
+            if op.replacement
+            else op.encode(prefixes[op])
+            for op in ops
+        }
+        start, end, unit = {}, {}, 0
+        for op in ops:
+            start[op] = unit
+            end[op] = unit = unit + len(encoded[op]) // 2
+        grown = False
+        for op in ops:
+            distance = abs(start[op.target] - end[op]) if op.target else op.arg
+            grown |= distance != op.arg or _prefixes(distance) > prefixes[op]
+            op.arg, prefixes[op] = distance, max(prefixes[op], _prefixes(distance))
+    handlers = bytearray()
+    for handler, group in groupby(ops, lambda op: op.handler):
+        if handler:
+            covered = list(group)
+            first = start[covered[0]]
+            handlers += _handler_entry(first, end[covered[-1]] - first, start[handler[0]], handler[1])
+    return code.replace(
+        co_code=b"".join(encoded.values()),
+        co_exceptiontable=bytes(handlers),
+        co_linetable=_line_table(code.co_firstlineno, [(op.positions, end[op] - start[op]) for op in ops]),
+    )
+
+
+def _prefixes(arg: int) -> int:
+    return max(arg.bit_length() - 1, 0) // 8
+
+
+# Both tables write numbers six bits to a byte, with 64 for "more follows" and 128 for "an entry starts".
+# The exception table puts the high bits first, and the line table the low bits.
+
+
+def _read_numbers(table: bytes) -> Iterator[int]:
+    number = 0
+    for byte in table:
+        number = number << 6 | byte & 63
+        if not byte & 64:
+            yield number
+            number = 0
+
+
+def _number(number: int, high_first: bool = False) -> bytes:
+    digits = [number >> shift & 63 for shift in range(0, max(number.bit_length(), 1), 6)]
+    *most, last = reversed(digits) if high_first else digits
+    return bytes([*(digit | 64 for digit in most), last])
+
+
+def _handler_entry(*numbers: int) -> bytearray:
+    entry = bytearray(b"".join(_number(number, high_first=True) for number in numbers))
+    entry[0] |= 128
+    return entry
+
+
+def _line_table(line: int, spans: list[tuple[dis.Positions | None, int]]) -> bytes:
+    long_form, no_location = 14, 15
+    table = bytearray()
+    for where, units in spans:
+        for remaining in range(units, 0, -8):
+            length = min(remaining, 8) - 1
+            if where is None or where.lineno is None:
+                table.append(128 | no_location << 3 | length)
+                continue
+            step, line = where.lineno - line, where.lineno
+            table.append(128 | long_form << 3 | length)
+            table += _number(abs(step) << 1 | (step < 0)) + _number((where.end_lineno or line) - line)
+            for column in (where.col_offset, where.end_col_offset):
+                table += _number(0 if column is None else column + 1)
+    return bytes(table)

@@ -1,0 +1,73 @@
+"""The decorator."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeVar, overload
+
+from intensional.core.application import call_site, make
+from intensional.core.constraints import Constraint, Hash
+from intensional.core.display import brief
+from intensional.core.errors import UsageError
+from intensional.core.function import Function
+from intensional.core.layout import MISSING
+from intensional.core.switch import NATIVE, native
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _Decorator(Protocol):
+    def __call__(self, fn: Callable[P, R], /) -> Function[P, R]: ...
+
+
+@overload
+def intensional(  # type: ignore[overload-overlap]
+    constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> _Decorator: ...
+@overload
+def intensional(
+    fn: Callable[P, R], /, constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> Function[P, R]: ...
+def intensional(  # type: ignore[misc]
+    fn: Any = MISSING, /, constraint: Constraint = Hash, *, by_identity: Iterable[str] = ()
+) -> Any:
+    """Make a function that compares, sorts and hashes by where it was defined and what it captured.
+
+    Each captured value must satisfy `constraint`, except those named in `by_identity`. Without `fn`, as
+    in `@intensional(Ord)`, the result is a decorator.
+
+    >>> from intensional import intensional
+    >>> def adder(k):
+    ...     return intensional(lambda x: x + k)
+    >>> adder(1)(2), adder(1) == adder(1), adder(1) == adder(1.0)
+    (3, True, False)
+    """
+    if isinstance(fn, Constraint):
+        if constraint is not Hash:
+            raise UsageError(f"two constraints were given at {call_site()}. Combine them: {fn} & {constraint}.")
+        fn, constraint = MISSING, fn
+    names = checked_options(constraint, by_identity)
+    if fn is MISSING:
+        return functools.partial(intensional, constraint=constraint, by_identity=names)
+    if isinstance(fn, staticmethod | classmethod):
+        return type(fn)(make(fn.__func__, constraint, names))
+    return make(fn, constraint, names)
+
+
+def checked_options(constraint: object, by_identity: Iterable[str]) -> tuple[str, ...]:
+    """Refuse a constraint that is none, and give `by_identity` as a tuple of names."""
+    if not isinstance(constraint, Constraint):
+        raise UsageError(f"{brief(constraint)} at {call_site()} is not a constraint. Use Eq, Ord, Hash or a Constraint.")
+    if type(by_identity) is tuple and not by_identity:
+        return ()
+    names = tuple(by_identity) if isinstance(by_identity, Iterable) and not isinstance(by_identity, str) else (None,)
+    if not all(isinstance(name, str) for name in names):
+        raise UsageError(
+            f"by_identity at {call_site()} takes the names of variables, not {brief(by_identity)}. "
+            'Pass a list of strings, such as ["rows"].'
+        )
+    return names  # type: ignore[return-value]
+
+
+if NATIVE and not TYPE_CHECKING:
+    intensional = functools.update_wrapper(native.Maker(intensional), intensional)

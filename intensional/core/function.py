@@ -1,0 +1,155 @@
+"""`Function`: the Python reference, and the accelerator's type in its place when that is loaded."""
+
+import threading
+from collections.abc import Callable
+from operator import attrgetter
+from types import FunctionType, GenericAlias, MethodType
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
+
+from intensional.core import shapes
+from intensional.core.calling import prepare
+from intensional.core.capture import REVEALING, State, capture, check_items, metadata, settle
+from intensional.core.comparison import walk_equal, walk_order
+from intensional.core.constraints import Constraint, Hash
+from intensional.core.errors import UsageError
+from intensional.core.hashing import unhashable, walk_hash
+from intensional.core.layout import MISSING, VALUE, Template
+from intensional.core.surface import PerInstance, Surface
+from intensional.core.switch import NATIVE, native
+
+P = ParamSpec("P")
+Q = ParamSpec("Q")
+R = TypeVar("R", covariant=True)
+T = TypeVar("T")
+
+_NOT_HASHED = (-1, 0)
+_advancing = threading.RLock()
+
+
+class Function(Surface, Generic[P, R]):
+    """A function that compares, sorts and hashes by its label and its closure items. `intensional` makes one."""
+
+    __slots__ = ("__dict__", "__weakref__", "_hash", "_hints", "_proved", "_runner", "_state")
+
+    if TYPE_CHECKING:
+        _state: State
+        _hash: tuple[int, int]
+        _proved: Constraint | None
+
+        def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R: ...
+
+        def partial(self, /, *args: Any, **kwargs: Any) -> "Function[..., R]": ...
+
+    else:
+        # A property instead of a method, so that a call adds no frame to the stack or to tracebacks.
+        __call__ = property(attrgetter("_runner"))
+
+        def __getattr__(self, name):
+            return prepare(self) if name == "_runner" else self._describe(name)
+
+    @classmethod
+    def _make(cls, template: Template, values: tuple[Any, ...], hints: object) -> Self:
+        self = object.__new__(cls)
+        self._state, self._hints, self._hash, self._proved = (template, values), hints, _NOT_HASHED, None
+        return self
+
+    def _advance(self, old: Template, template: Template, values: tuple[Any, ...]) -> bool:
+        with _advancing:
+            current = self._state
+            if current[0] is old:
+                self._state = (template, values)
+        return current[0] is old
+
+    @overload
+    def __get__(self, instance: None, owner: type | None = None, /) -> Self: ...
+    @overload
+    def __get__(
+        self: "Function[Concatenate[Any, Q], T]", instance: object, owner: type | None = None, /
+    ) -> Callable[Q, T]: ...
+    @overload
+    def __get__(self, instance: object, owner: type | None = None, /) -> Self: ...
+    def __get__(self, instance: object, owner: type | None = None, /) -> Any:
+        return self if instance is None else MethodType(self, instance)
+
+    def __hash__(self) -> int:
+        epoch, cached = self._hash
+        return cached if epoch == shapes.epoch else walk_hash(self)
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        (template, values), (its_template, its_values) = self._state, other._state
+        layout = template.layout
+        if template is its_template and not (layout.pending or layout.alone or vars(self) or vars(other)):
+            # The usual case needs no walk.
+            for slot, x, y in zip(layout.slots, values, its_values, strict=True):
+                if x is not y:
+                    if slot.mode != VALUE or type(x) is not type(y) or type(x) not in (int, str):
+                        break
+                    if x != y:
+                        return False
+            else:
+                return True
+        return walk_equal(self, other)
+
+    def __lt__(self, other: "Function[..., Any]") -> bool:
+        return walk_order(self, other) < 0 if type(other) is type(self) else NotImplemented
+
+    def __le__(self, other: "Function[..., Any]") -> bool:
+        return walk_order(self, other) <= 0 if type(other) is type(self) else NotImplemented
+
+    def __gt__(self, other: "Function[..., Any]") -> bool:
+        return walk_order(self, other) > 0 if type(other) is type(self) else NotImplemented
+
+    def __ge__(self, other: "Function[..., Any]") -> bool:
+        return walk_order(self, other) >= 0 if type(other) is type(self) else NotImplemented
+
+
+def _refuse_construction(*args: object, **kwargs: object) -> None:
+    raise UsageError("Function cannot be constructed or subclassed. Make one with intensional(fn).")
+
+
+def from_state(state: State, attributes: dict[str, Any], hints: object) -> Function[..., Any]:
+    check_items(*state)
+    function: Function[..., Any] = Function._make(*state, hints)
+    if attributes:
+        vars(function).update(attributes)
+    return function
+
+
+def from_plain(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> Function[..., Any]:
+    """The reference implementation of making a function from a lambda or a def."""
+    assert type(fn) is FunctionType
+    state = capture(fn, constraint, by_identity)
+    return from_state(state, *metadata(fn, state[0]))
+
+
+def _finish(cls: Any, doc: str | None) -> None:
+    cls.__new__ = _refuse_construction
+    cls.__init_subclass__ = _refuse_construction
+    cls.__class_getitem__ = classmethod(GenericAlias)
+    cls.__doc__ = PerInstance(doc or "", "__doc__")
+    cls.__module__ = PerInstance("intensional", "__module__")
+    cls.__annotations__ = PerInstance("", "__annotations__")
+
+
+_doc = Function.__doc__
+if NATIVE and not TYPE_CHECKING:
+    Function = native.setup(
+        Surface,
+        MISSING,
+        REVEALING,
+        Hash,
+        shapes.known,
+        shapes.shape_of,
+        unhashable,
+        prepare,
+        settle,
+        check_items,
+        walk_equal,
+        walk_order,
+    )
+_finish(Function, _doc)
+
+make_function: Callable[..., Function[..., Any]] = native.Maker(from_plain) if NATIVE else from_plain
+"""Takes a lambda or a def, and a constraint."""

@@ -1,0 +1,73 @@
+"""The exact hash of a value: equal for values that `comparison` calls equal, at any depth."""
+
+from collections.abc import Callable
+from typing import Any
+
+from intensional.core import shapes
+from intensional.core.errors import ConstraintError
+from intensional.core.shape import ATOM, FUNCTION, OBJECT, OPAQUE, UNORDERED
+from intensional.core.switch import NATIVE, native
+
+Memo = dict[int, tuple[object, int | None, bool]]
+"""By id: the value, kept alive; its hash, or None while it is being computed; whether it reaches a cycle."""
+
+
+def unhashable(value: object) -> ConstraintError:
+    return ConstraintError(
+        f"unhashable type: {type(value).__name__!r}. Capture an immutable copy, or name its variable in by_identity."
+    )
+
+
+def walk_hash(root: object, memo: Memo | None = None) -> int:
+    """The reference implementation.
+
+    A part that reaches a cycle adds nothing to its parent's hash. Whether it reaches one does not depend
+    on where a walk enters the cycle, nor on how far the cycle is unrolled, so equal values still agree.
+    """
+    memo = {} if memo is None else memo
+    known, epoch = shapes.known, shapes.epoch
+    # A frame: the value, its kind, the parts left, the hashes so far, and whether it reaches a cycle.
+    frame: list[Any] = [None, None, iter((root,)), [], False]
+    stack = []
+    while True:
+        hashes = frame[3]
+        for value in frame[2]:
+            cls = type(value)
+            if cls is int or cls is str:
+                hashes.append(hash(value))
+                continue
+            shape = known.get(id(cls)) or shapes.shape_of(cls)
+            kind = shape.kind
+            if not shape.hashable:
+                raise unhashable(value)
+            if kind == ATOM:
+                hashes.append(hash((id(cls), shape.key(value))))
+            elif kind == OBJECT:
+                hashes.append(id(value))
+            elif kind == OPAQUE or (kind == FUNCTION and (NATIVE or value._hash[0] == epoch)):
+                hashes.append(hash(value))
+            elif id(value) in memo:
+                _, result, cyclic = memo[id(value)]
+                frame[4] |= cyclic
+                hashes.append(0 if cyclic else result)
+            else:
+                memo[id(value)] = (value, None, True)
+                stack.append(frame)
+                frame = [value, kind, iter(shape.parts(value)), [], False]
+                break
+        else:
+            if not stack:
+                return memo[id(root)][1] or 0 if id(root) in memo else int(hashes[0])
+            value, kind, _, _, cyclic = frame
+            if kind == UNORDERED:
+                hashes.sort()
+            result = hash((value._salt if kind == FUNCTION else id(type(value)), *hashes))
+            memo[id(value)] = (value, result, cyclic)
+            if kind == FUNCTION and not cyclic:
+                value._hash = (epoch, result)
+            frame = stack.pop()
+            frame[3].append(0 if cyclic else result)
+            frame[4] |= cyclic
+
+
+exact_hash: Callable[[object], int] = native.exact_hash if NATIVE else walk_hash

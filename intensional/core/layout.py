@@ -1,0 +1,128 @@
+"""How a function is laid out: a template that many functions share, and one flat value for each slot.
+
+The accelerator reads `Layout` and `Template` by position. `native/layout.h` mirrors them.
+"""
+
+import struct
+import weakref
+from types import CodeType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from intensional.core.site import GLOBAL, Label, Site
+from intensional.core.switch import NATIVE, native
+
+if TYPE_CHECKING:
+    from intensional.core.constraints import Constraint
+
+# How a slot is treated. The first three are closure items.
+VALUE = 0  # compared by its parts
+IDENTITY = 1  # compared by identity, as the user asked
+SHARED = 2  # a module variable that cannot be hashed, compared by identity
+LINK = 3  # looked up at each call; the slot remembers what the name held, for comparison
+SELF = 4  # the def's own name, meaning the function itself
+WRAPPER = 5  # the def's own name, meaning a wrapper of the function
+OWN = 6  # the def's own name, before first use
+UNBOUND = 7  # a name that is not bound yet
+# An OWN or UNBOUND slot holds the variable's live cell, or None for a module variable.
+
+MISSING: Any = object()
+"""Stands for the value of a name that has none."""
+
+_RECENT_LIMIT = 8
+
+
+class Slot(NamedTuple):
+    name: str
+    source: int
+    position: int
+    mode: int
+    late: bool
+    """Whether the item was captured at first use, which keeps it out of the hash."""
+
+    @property
+    def hashed(self) -> bool:
+        return self.mode <= SHARED and not self.late
+
+
+class Layout(NamedTuple):
+    """The slots of a function. There is one object for each distinct layout of a site."""
+
+    packed: bytes
+    """The other fields in the form that the accelerator reads."""
+    names: tuple[str, ...]
+    runs: list[CodeType | bool | None]
+    """One entry, filled at the first call: rewritten code, True for the code as it is, False for neither."""
+    slots: tuple[Slot, ...]
+    pending: bool
+    """Whether a slot waits for first use."""
+    alone: bool
+    """Whether the code can reach variables unseen, so that the function equals only itself."""
+    salt: int
+    site: Site
+
+
+class Template(NamedTuple):
+    """All that a function holds besides its slots' values."""
+
+    layout: Layout
+    code: CodeType
+    namespace: dict[str, Any]
+    constraint: "Constraint"
+    by_identity: tuple[str, ...]
+    seen: tuple[object, ...]
+    """For each slot, the module-level object whose treatment was decided here, or MISSING."""
+    seen_hashes: tuple[int | None, ...]
+    epoch: int
+    checks: int
+    """`constraint._checks`"""
+    module: object
+    doc: str | None
+    label: Label
+    successors: dict[int, "Template"]
+    """The templates that first use has led to, by the id of their layout."""
+
+
+def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:
+    layout: Layout | None = site.layouts.get((slots, alone))
+    if layout is None:
+        pending = any(slot.mode >= OWN for slot in slots)
+        salt = hash((site.qualname, site.line, site.column))
+        counts = [sum(slot.source == source for slot in slots) for source in range(GLOBAL)]
+        packed = struct.pack("@qiiiBBxx", salt, *counts, pending, alone)
+        packed += b"".join(struct.pack("@iBBBx", s.position, s.source, s.mode, s.hashed) for s in slots)
+        fresh = Layout(packed, tuple(slot.name for slot in slots), [None], slots, pending, alone, salt, site)
+        layout = site.layouts.setdefault((slots, alone), fresh)
+    return layout
+
+
+class _Pin:
+    """Keeps a template for reuse until the garbage collector next looks at it.
+
+    A template refers to its module, which refers to the code. A strong cache keyed by the code would
+    therefore never let a module go, and a weak one would forget the template with its last function.
+    """
+
+    __slots__ = ("__weakref__", "cycle", "template")
+
+    def __init__(self, template: Template) -> None:
+        self.template = template
+        self.cycle: _Pin | None = self
+
+
+def recall(site: Site, key: object) -> Template | None:
+    """The template last remembered under this key, if it is still there."""
+    reference = site.recent.get(key)
+    pin: _Pin | None = reference() if reference else None
+    return pin.template if pin else None
+
+
+def remember(template: Template, key: object) -> None:
+    recent = template.layout.site.recent
+    for stale in list(recent) if len(recent) >= _RECENT_LIMIT else [key]:
+        reference = recent.pop(stale, None)
+        if reference and (old := reference()):
+            old.cycle = None
+    pin = _Pin(template)
+    recent[key] = reference = weakref.ref(pin)
+    if NATIVE and not template.layout.alone:
+        native.remember(reference, template)

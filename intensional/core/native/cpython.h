@@ -1,0 +1,45 @@
+/* What depends on the CPython version. On any other version the build fails, and Python takes over. */
+#ifndef INTENSIONAL_CPYTHON_H
+#define INTENSIONAL_CPYTHON_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <structmember.h>
+
+#if PY_VERSION_HEX < 0x030B0000 || PY_VERSION_HEX >= 0x030E0000 || defined(Py_GIL_DISABLED) || defined(PYPY_VERSION)
+#error "the accelerator is for CPython 3.11 to 3.13 with the GIL"
+#endif
+
+static inline int weakref_is_alive(PyObject *reference)
+{
+    PyObject *object = ((PyWeakReference *)reference)->wr_object;
+    return object != Py_None && Py_REFCNT(object) > 0;
+}
+
+static inline int has_type_parameters(PyFunctionObject *fn)
+{
+#if PY_VERSION_HEX >= 0x030C0000
+    return fn->func_typeparams != NULL;
+#else
+    (void)fn;
+    return 0;
+#endif
+}
+
+/* Gives the value of an int that has at most one digit. */
+static inline int small_int(PyObject *number, Py_ssize_t *value)
+{
+#if PY_VERSION_HEX >= 0x030C0000
+    if (!PyUnstable_Long_IsCompact((PyLongObject *)number))
+        return 0;
+    *value = PyUnstable_Long_CompactValue((PyLongObject *)number);
+#else
+    Py_ssize_t size = Py_SIZE(number);
+    if (size < -1 || size > 1)
+        return 0;
+    *value = size ? size * (Py_ssize_t)((PyLongObject *)number)->ob_digit[0] : 0;
+#endif
+    return 1;
+}
+
+#endif

@@ -1,0 +1,194 @@
+/* The exact hash, without recursion. hashing.py is the reference, and says how cycles are treated. */
+#include "native.h"
+
+typedef struct {
+    PyObject *value;
+    PyObject *parts; /* a tuple, or NULL when the value is a function */
+    Py_ssize_t next;
+    Py_uhash_t hash;
+    char unordered, cyclic, recorded;
+} Frame;
+
+static inline void absorb(Frame *frame, Py_uhash_t hash)
+{
+    frame->hash = frame->unordered ? frame->hash + mix(mix(1, hash), 1) : mix(frame->hash, hash);
+}
+
+/* The hash of a slot that needs no walk, or -1. */
+static inline Py_hash_t slot_hash(Function *function, const Slot *slot, Py_ssize_t at)
+{
+    PyObject *value = function->values[at], *template = function->template;
+    if (slot->mode != VALUE)
+        return finish_hash((Py_uhash_t)value);
+    if (is_atom(value))
+        return atom_hash(value);
+    if (slot->source == GLOBAL && FIELD(FIELD(template, TEMPLATE_SEEN), at) == value &&
+        PyLong_AsSsize_t(FIELD(template, TEMPLATE_EPOCH)) == epoch) {
+        PyObject *known = FIELD(FIELD(template, TEMPLATE_SEEN_HASHES), at);
+        return known == Py_None ? -1 : PyLong_AsSsize_t(known);
+    }
+    return -1;
+}
+
+/* Absorbs parts until one needs a closer look, and returns that one, borrowed. NULL at the end. */
+static inline PyObject *advance(Frame *frame)
+{
+    if (frame->parts != NULL) {
+        while (frame->next < PyTuple_GET_SIZE(frame->parts)) {
+            PyObject *part = FIELD(frame->parts, frame->next++);
+            if (!is_atom(part))
+                return part;
+            absorb(frame, atom_hash(part));
+        }
+        return NULL;
+    }
+    Function *function = (Function *)frame->value;
+    const Slot *slots = PACKED(function->template)->slots;
+    while (frame->next < Py_SIZE(function)) {
+        Py_ssize_t at = frame->next++;
+        if (!slots[at].hashed)
+            continue;
+        Py_hash_t hash = slot_hash(function, &slots[at], at);
+        if (hash == -1)
+            return function->values[at];
+        absorb(frame, hash);
+    }
+    return NULL;
+}
+
+/* Either fills `frame` and returns 1, or sets `hash` and returns 0. */
+static int open_value(PyObject *value, Frame *frame, Py_hash_t *hash)
+{
+    *frame = (Frame){value, NULL, 0, (Py_uhash_t)Py_TYPE(value), 0, 0, 0};
+    if (PyTuple_CheckExact(value)) {
+        frame->parts = Py_NewRef(value);
+        return 1;
+    }
+    if (Py_IS_TYPE(value, FunctionType)) {
+        Function *function = (Function *)value;
+        *hash = function->hash;
+        frame->hash = (Py_uhash_t)PACKED(function->template)->salt;
+        return function->hash_epoch != epoch;
+    }
+    PyObject *shape = shape_of(Py_TYPE(value)), *other;
+    if (shape == NULL)
+        return -1;
+    long kind = PyLong_AsLong(FIELD(shape, SHAPE_KIND));
+    *hash = -1;
+    if (FIELD(shape, SHAPE_HASHABLE) != Py_True) {
+        if ((other = PyObject_CallOneArg(reference.unhashable, value)) != NULL)
+            PyErr_SetObject((PyObject *)Py_TYPE(other), other);
+        Py_XDECREF(other);
+    } else if (kind == OBJECT) {
+        *hash = finish_hash((Py_uhash_t)value);
+    } else if (kind == OPAQUE_KIND) {
+        *hash = PyObject_Hash(value);
+    } else if (kind == ATOM) {
+        if ((other = PyObject_CallOneArg(FIELD(shape, SHAPE_KEY), value)) != NULL)
+            *hash = PyObject_Hash(other);
+        Py_XDECREF(other);
+    } else {
+        frame->unordered = kind == UNORDERED;
+        frame->parts = parts_of(shape, value);
+    }
+    Py_DECREF(shape);
+    return frame->parts != NULL ? 1 : *hash == -1 ? -1 : 0;
+}
+
+Py_hash_t hash_with(PyObject *root, Table *memo)
+{
+    if (is_atom(root))
+        return atom_hash(root);
+    Frame initial[16], *stack = initial;
+    Py_ssize_t capacity = 16, depth = 0, budget = memo->used ? 0 : UNRECORDED_PARTS, started = epoch;
+    Py_hash_t hash = -1;
+    PyObject *value = root;
+    for (;;) {
+        int cyclic = 0;
+        if (value != NULL) {
+            int shared = Py_REFCNT(value) > 1, opened = 0;
+            Entry *entry = table_find(memo, value);
+            if (entry != NULL && (depth > 0 || !entry->cyclic)) {
+                hash = entry->hash;
+                cyclic = entry->cyclic;
+            } else {
+                if (depth == capacity && grow_stack((void **)&stack, initial, &capacity, sizeof(Frame)) < 0)
+                    goto failed;
+                if ((opened = open_value(value, &stack[depth], &hash)) < 0)
+                    goto failed;
+            }
+            if (opened) {
+                Frame *frame = &stack[depth++];
+                Py_INCREF(value);
+                budget -= 1 + Py_SIZE(frame->parts ? frame->parts : value);
+                if (budget < 0 && shared) {
+                    if ((entry = table_add(memo, value)) == NULL)
+                        goto failed;
+                    entry->cyclic = frame->recorded = 1;
+                }
+                value = advance(frame);
+                continue;
+            }
+        } else {
+            Frame *frame = &stack[--depth];
+            hash = finish_hash(mix(frame->hash, (Py_uhash_t)frame->next));
+            cyclic = frame->cyclic;
+            if (frame->recorded) {
+                Entry *entry = table_find(memo, frame->value);
+                entry->hash = hash;
+                entry->cyclic = cyclic;
+            }
+            if (frame->parts == NULL && !cyclic) {
+                ((Function *)frame->value)->hash = hash;
+                ((Function *)frame->value)->hash_epoch = started;
+            }
+            Py_XDECREF(frame->parts);
+            Py_DECREF(frame->value);
+        }
+        if (depth == 0)
+            goto done;
+        absorb(&stack[depth - 1], cyclic ? 0 : hash);
+        stack[depth - 1].cyclic |= cyclic;
+        value = advance(&stack[depth - 1]);
+    }
+failed:
+    hash = -1;
+    while (depth-- > 0) {
+        Py_XDECREF(stack[depth].parts);
+        Py_DECREF(stack[depth].value);
+    }
+    table_free(memo);
+done:
+    if (stack != initial)
+        PyMem_Free(stack);
+    return hash;
+}
+
+Py_hash_t hash_composite(PyObject *value)
+{
+    if (PyTuple_CheckExact(value)) { /* a tuple of atoms is the commonest case */
+        Frame frame = {value, value, 0, (Py_uhash_t)&PyTuple_Type, 0, 0, 0};
+        if (advance(&frame) == NULL)
+            return finish_hash(mix(frame.hash, (Py_uhash_t)frame.next));
+    }
+    /* A user's __hash__ may come back here, with no Python frame in between to count the depth. */
+    if (Py_EnterRecursiveCall(" while hashing"))
+        return -1;
+    Table memo = {0};
+    Py_hash_t hash = hash_with(value, &memo);
+    table_free(&memo);
+    Py_LeaveRecursiveCall();
+    return hash;
+}
+
+Py_hash_t function_hash(PyObject *self)
+{
+    Function *function = (Function *)self;
+    if (function->hash_epoch == epoch)
+        return function->hash;
+    Frame frame = {self, NULL, 0, (Py_uhash_t)PACKED(function->template)->salt, 0, 0, 0};
+    if (advance(&frame) != NULL)
+        return hash_composite(self);
+    function->hash_epoch = epoch;
+    return function->hash = finish_hash(mix(frame.hash, (Py_uhash_t)frame.next));
+}

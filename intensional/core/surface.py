@@ -1,0 +1,233 @@
+"""What an intensional function shows to its users. Both back ends inherit it."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from types import CodeType
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from intensional.core.calling import defaults_of, keyword_defaults_of, plain_function
+from intensional.core.capture import State, settle
+from intensional.core.constraints import Constraint
+from intensional.core.display import brief
+from intensional.core.errors import UsageError
+from intensional.core.layout import LINK, SELF, SHARED, VALUE, Slot
+from intensional.core.shape import ATOM, FUNCTION, ByIdentity, Lenient, Shape
+from intensional.core.shapes import describe
+from intensional.core.site import GLOBAL, Label
+from intensional.core.typereps import TypeRep, typerep
+
+if TYPE_CHECKING:
+    from intensional.core.function import Function
+
+
+class ClosureItem(NamedTuple):
+    """One captured variable."""
+
+    name: str
+    value: Any
+
+    @property
+    def type(self) -> TypeRep:
+        """The representation of the value's type."""
+        return typerep(self.value)
+
+    def __repr__(self) -> str:
+        return f"ClosureItem(name={self.name!r}, value={brief(self.value)})"
+
+
+class PerInstance(str):
+    """A class attribute such as `__doc__`, which has another value on each instance.
+
+    It is a str because `type` hands out the `__module__` of a class without calling `__get__`.
+    """
+
+    name: str
+
+    def __new__(cls, text: str, name: str) -> Self:
+        self = super().__new__(cls, text)
+        self.name = name
+        return self
+
+    def __get__(self, instance: "Surface | None", owner: object = None) -> Any:
+        if instance is None:
+            return {} if self.name == "__annotations__" else str(self)
+        return instance._describe(self.name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+class Surface:
+    __slots__ = ()
+
+    if TYPE_CHECKING:
+        __name__: str
+        __qualname__: str
+        __wrapped__: Callable[..., Any]
+
+        @property
+        def _state(self) -> State: ...
+
+        _hints: Any
+
+    @property
+    def label(self) -> Label:
+        """Where the function was defined."""
+        return self._state[0].label
+
+    @property
+    def closure(self) -> tuple[ClosureItem, ...]:
+        """What the function captured, sorted by name."""
+        template, values = settle(self)
+        slots = zip(template.layout.slots, values, strict=True)
+        return tuple(ClosureItem(slot.name, value) for slot, value in slots if slot.mode <= SHARED)
+
+    @property
+    def constraint(self) -> Constraint:
+        """What the closure items were checked against."""
+        return self._state[0].constraint
+
+    def partial(self, /, *args: Any, **kwargs: Any) -> "Function[..., Any]":
+        """Fix some arguments. They become closure items, so they must satisfy the constraint.
+
+        >>> from intensional import intensional
+        >>> power = intensional(lambda base, n: base**n)
+        >>> power.partial(2)(10), power.partial(2) == power.partial(2)
+        (1024, True)
+        """
+        from intensional.core.application import apply_partly  # it makes functions, so it comes after this class
+
+        return apply_partly(self, args, kwargs, self.constraint)
+
+    # With these three, `inspect` takes the function for one of its own.
+
+    @property
+    def __code__(self) -> CodeType:
+        code: CodeType = getattr(self._original(), "__code__", self._state[0].code)
+        return code
+
+    @property
+    def __defaults__(self) -> tuple[Any, ...] | None:
+        return defaults_of(self._state)
+
+    @property
+    def __kwdefaults__(self) -> dict[str, Any] | None:
+        return keyword_defaults_of(self._state)
+
+    @property
+    def __globals__(self) -> dict[str, Any]:
+        namespace: dict[str, Any] = getattr(self._original(), "__globals__", self._state[0].namespace)
+        return namespace
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            return self._describe(name)
+
+    def _original(self) -> Any:
+        """The callable inside a partial application or a lifted builtin; None for any other function."""
+        found: Any = None
+        inner: Any = self
+        while isinstance(inner, Surface) and (view := inner._state[0].layout.site.view):
+            found = view(inner)
+            found = inner = found.func if isinstance(found, functools.partial) else found
+        return found
+
+    def _describe(self, name: str) -> Any:
+        """The attributes of a function that may be overridden by assignment."""
+        template = self._state[0]
+        view = template.layout.site.view
+        if name == "__wrapped__":
+            return view(self) if view else self._unwrapped()
+        if name == "__signature__" and view:
+            try:
+                return inspect.signature(view(self))
+            except ValueError:  # some builtins have none
+                return None
+        usual = {
+            "__name__": template.code.co_name,
+            "__qualname__": template.code.co_qualname,
+            "__module__": template.module,
+            "__doc__": template.doc,
+            "__type_params__": (),
+        }
+        if view and (name in usual or name == "__annotations__"):
+            return getattr(self._original(), name, usual.get(name, {}))
+        if isinstance(self._hints, tuple):  # as the interpreter keeps annotations until they are first read
+            self._hints = {"__annotations__": dict(zip(self._hints[::2], self._hints[1::2], strict=True))}
+        hints = self._hints or {}
+        if name == "__annotations__" and name not in hints:
+            return hints["__annotate__"](1) if "__annotate__" in hints else {}
+        if name in hints or name in usual:
+            return hints.get(name, usual.get(name))
+        raise AttributeError(f"'Function' object has no attribute {name!r}", name=name, obj=self)
+
+    def _unwrapped(self) -> Callable[..., Any]:
+        # Looking at a function is no use of it: a decorator may look before the def's name is bound.
+        plain = plain_function(self, self._state)
+        plain.__doc__, plain.__module__ = self.__doc__, self.__module__
+        for name, hint in self._hint_attributes().items():
+            setattr(plain, name, hint)
+        return plain
+
+    def _hint_attributes(self) -> dict[str, Any]:
+        self._describe("__type_params__")
+        return self._hints or {}
+
+    def __repr__(self) -> str:
+        return brief(self)
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> str:
+        found: object = sys.modules.get(self.__module__)
+        for name in self.__qualname__.split("."):
+            found = getattr(found, name, None)
+        if found is not self:
+            raise UsageError(f"cannot pickle {self.label}: it has no importable name. Define it at module level.")
+        return self.__qualname__
+
+    @property
+    def _salt(self) -> int:
+        return self._state[0].layout.salt
+
+
+def _marked(slot: Slot, value: object) -> object:
+    if slot.mode != VALUE:
+        return ByIdentity(value)
+    return Lenient(value) if slot.source == GLOBAL else value
+
+
+def _head(function: Surface) -> tuple[Any, ...]:
+    template = settle(function)[0]
+    layout = template.layout
+    return template.label, layout.slots, id(function) if layout.pending or layout.alone else 0
+
+
+def _hashed_items(function: Surface) -> tuple[object, ...]:
+    template, values = function._state
+    return tuple(_marked(s, value) for s, value in zip(template.layout.slots, values, strict=True) if s.hashed)
+
+
+def _other_state(function: Surface) -> dict[str, Any]:
+    template, values = function._state
+    found = {f"__dict__[{name!r}]": value for name, value in list(vars(function).items())}
+    for slot, value in zip(template.layout.slots, values, strict=True):
+        if not slot.hashed and slot.mode != SELF:
+            kind = " (linked)" if slot.mode == LINK else " (global)" if slot.name in found else ""
+            found[slot.name + kind] = _marked(slot, value)
+    return found
+
+
+def _item_name(function: Surface, position: int) -> str:
+    return "." + [slot.name for slot in function._state[0].layout.slots if slot.hashed][position]
+
+
+describe(Surface, Shape(FUNCTION, _hashed_items, _other_state, key=_head, step=_item_name))
+describe(Label, Shape(ATOM, key=lambda label: label))
