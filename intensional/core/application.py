@@ -73,7 +73,11 @@ def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> 
             "Pass a function, or a constraint such as Ord to get a decorator."
         )
     if type(fn) is MethodType:
-        method = fn.__func__ if type(fn.__func__) is Function else from_plain(_lifted(fn.__func__), constraint, ("function",))
+        method = (
+            fn.__func__
+            if type(fn.__func__) is Function
+            else from_plain(_lifted(fn.__func__), constraint, ("function",))
+        )
         return apply_partly(method, (fn.__self__,), {}, constraint, by_identity)
     _refuse_unknown(by_identity, ["self"], fn)
     bound = type(fn) in (BuiltinFunctionType, MethodWrapperType) and not isinstance(fn.__self__, ModuleType | None)
@@ -103,7 +107,11 @@ def lift(fn: Any, constraint: Constraint) -> AnyFunction:
 
 
 def apply_partly(
-    function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], constraint: Constraint, by_identity: tuple[str, ...] = ()
+    function: Any,
+    args: tuple[Any, ...],
+    kwargs: dict[str, Any],
+    constraint: Constraint,
+    by_identity: tuple[str, ...] = (),
 ) -> AnyFunction:
     if by_identity:
         names = _argument_names(function, len(args))
@@ -143,7 +151,7 @@ def _argument_names(function: Any, count: int) -> list[str]:
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
-        parameters = {}.values()  # type: ignore[assignment]
+        parameters = {}.values()
     names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     return [names[n] if n < len(names) else f"args[{n}]" for n in range(count)]
 

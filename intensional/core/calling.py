@@ -1,11 +1,11 @@
 """Builds the plain function that runs when an intensional one is called. That happens at the first call."""
 
 from collections.abc import Callable
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from intensional.core import cpython
-from intensional.core.capture import State, settle
+from intensional.core.capture import State, builtins_of, settle
 from intensional.core.layout import LINK, MISSING, OWN, SELF, UNBOUND, Slot, Template
 from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD
 
@@ -17,8 +17,7 @@ class _LiveNames(dict[str, Any]):
     """Builtins that look in a module first, so that linked names stay live under a private set of globals."""
 
     def __init__(self, namespace: dict[str, Any]) -> None:
-        found = namespace.get("__builtins__", __builtins__)
-        self.namespace, self.builtins = namespace, vars(found) if isinstance(found, ModuleType) else found
+        self.namespace, self.builtins = namespace, builtins_of(namespace)
         super().__init__({name: self.builtins[name] for name in _FETCHED_DIRECTLY if name in self.builtins})
 
     def __missing__(self, name: str) -> Any:

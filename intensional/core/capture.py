@@ -54,13 +54,24 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
     elif last.namespace is not namespace or last.epoch != shapes.epoch:
         last = None
 
-    modes, values, seen = [], [], []
+    if last and last.layout.plain and not last.layout.alone and not defaults and not keywords:
+        # There are only cells, and so nothing to decide if they are all bound.
+        try:
+            contents = tuple([cells[position].cell_contents for _, _, position in variables])
+        except ValueError:
+            pass
+        else:
+            if _REVEALING_IDS.isdisjoint(map(id, contents)):
+                return last, contents
+
+    modes: list[int] = []
+    values, seen = [], []
     for name, source, position in variables:
         decided = MISSING
         if source == CELL:
             value = _contents(cells[position])
         elif source == GLOBAL:
-            value = _module_value(namespace, fn.__builtins__, name)
+            value = _module_value(namespace, name)
         else:
             value = defaults[position] if source == DEFAULT else keywords[name]
         if site.own == (name, source):
@@ -103,6 +114,7 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
         site.doc,
         Label(code, namespace),
         {},
+        [],
     )
     remember(template, key)
     return template, tuple(values)
@@ -110,7 +122,7 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
 
 def check_items(template: Template, values: tuple[Any, ...]) -> None:
     constraint, layout = template.constraint, template.layout
-    if constraint._checks:
+    if constraint._checks & Constraint._OWN_CHECK or (constraint._checks and not ATOMS.issuperset(map(type, values))):
         for slot, value in zip(layout.slots, values, strict=True):
             check(constraint, slot, value, layout.site)
 
@@ -162,7 +174,10 @@ def metadata(fn: FunctionType, template: Template) -> tuple[dict[str, Any], dict
         attributes["__module__"] = fn.__module__
     if fn.__doc__ != template.doc:
         attributes["__doc__"] = fn.__doc__
-    hints = {name: hint for name in cpython.HINT_ATTRIBUTES if (hint := getattr(fn, name, None))}
+    hints = {}
+    for name in cpython.HINT_ATTRIBUTES:
+        if hint := getattr(fn, name, None):
+            hints[name] = hint
     return attributes, hints or None
 
 
@@ -175,7 +190,7 @@ def _successor(template: Template, layout: Layout) -> Template:
 def _settle_slot(function: object, template: Template, slot: Slot, cell: Any) -> tuple[Slot, object]:
     name, source, position, mode, _ = slot
     namespace = template.namespace
-    value = _contents(cell) if source == CELL else _module_value(namespace, _builtins_of(namespace), name)
+    value = _contents(cell) if source == CELL else _module_value(namespace, name)
     if mode == OWN:
         if value is not function and _wraps(value, function):
             return Slot(name, source, position, WRAPPER, False), value
@@ -213,13 +228,13 @@ def _contents(cell: CellType) -> Any:
         return MISSING
 
 
-def _builtins_of(namespace: dict[str, Any]) -> Any:
+def builtins_of(namespace: dict[str, Any]) -> Any:
     found = namespace.get("__builtins__", builtins)
     return vars(found) if isinstance(found, ModuleType) else found
 
 
-def _module_value(namespace: dict[str, Any], fallback: Any, name: str) -> Any:
-    for scope in (namespace, fallback):
+def _module_value(namespace: dict[str, Any], name: str) -> Any:
+    for scope in (namespace, builtins_of(namespace)):
         try:
             return scope[name]
         except KeyError:
@@ -228,7 +243,7 @@ def _module_value(namespace: dict[str, Any], fallback: Any, name: str) -> Any:
 
 
 def _module_mode(namespace: dict[str, Any], name: str, value: object) -> int:
-    is_builtin = name not in namespace and _builtins_of(namespace).get(name, MISSING) is value
+    is_builtin = name not in namespace and builtins_of(namespace).get(name, MISSING) is value
     if is_builtin or _is_definition(name, value):
         return LINK
     if type(value) in ATOMS:
@@ -248,7 +263,9 @@ def _is_definition(name: str, value: object) -> bool:
     # A mock stands in for a definition. Capturing it would keep it in force after the patch has ended.
     mock = sys.modules.get("unittest.mock")
     try:
-        if mock and (issubclass(type(value), mock.NonCallableMock) or "_mock_delegate" in getattr(value, "__dict__", ())):
+        if mock and (
+            issubclass(type(value), mock.NonCallableMock) or "_mock_delegate" in getattr(value, "__dict__", ())
+        ):
             return True
         return getattr(value, "__name__", None) == name and "<locals>" not in getattr(value, "__qualname__", "")
     except Exception:  # a proxy that is not ready to be looked at
@@ -262,7 +279,9 @@ def _wraps(wrapper: object, function: object) -> bool:
         try:
             # An intensional function's own __wrapped__ is made on demand, and is nobody's original.
             intensional = shapes.shape_of(type(wrapper)).kind == FUNCTION
-            wrapper = vars(wrapper).get("__wrapped__", MISSING) if intensional else getattr(wrapper, "__wrapped__", MISSING)
+            wrapper = (
+                vars(wrapper).get("__wrapped__", MISSING) if intensional else getattr(wrapper, "__wrapped__", MISSING)
+            )
         except Exception:
             break
     return wrapper is function

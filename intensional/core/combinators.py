@@ -92,7 +92,7 @@ def _run_composition(outer: AnyFunction, inner: AnyFunction, args: tuple[Any, ..
     return args[0]
 
 
-_COMPOSED = _composition(identity, identity).__code__  # type: ignore[arg-type]
+_COMPOSED = _composition(identity, identity).__code__
 
 
 def flip(function: Callable[[A, B], R]) -> Function[[B, A], R]:

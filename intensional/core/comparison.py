@@ -106,7 +106,7 @@ class _Comparison:
                 lefts, rights = shape.extras(left), shape.extras(right)
                 if lefts.keys() != rights.keys():
                     later.append((sorted(lefts), sorted(rights), True, (path, left, _EXTRAS)))
-                else:
+                elif lefts:
                     later.extend((lefts[name], rights[name], True, (path, left, name)) for name in sorted(lefts))
             if kind in (ATOM, OPAQUE):
                 continue

@@ -30,7 +30,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _HASH, _ORD, _OWN = 1, 2, 4
 
 _Children = Iterable[tuple[int | str, object]]
-_FROZEN = {list: "tuple({})", set: "frozenset({})", dict: "tuple({}.items())", bytearray: "bytes({})"}
+_FROZEN: dict[type, str] = {list: "tuple({})", set: "frozenset({})", dict: "tuple({}.items())", bytearray: "bytes({})"}
 
 
 class Constraint:
@@ -94,7 +94,9 @@ class Constraint:
             return instance(value, *args, **kwargs)
         if self._protocol and isinstance(value, self._protocol):
             members = vars(self._protocol).items()
-            methods = [name for name, m in members if inspect.isfunction(m) and name != "__init__" and m.__name__ == name]
+            methods = [
+                name for name, m in members if inspect.isfunction(m) and name != "__init__" and m.__name__ == name
+            ]
             if len(methods) == 1:
                 return getattr(value, methods[0])(*args, **kwargs)
         name = type(value).__name__
@@ -143,7 +145,9 @@ class Constraint:
             return None
         # A container is served by a standard class's instance. A class with its own answers for its contents.
         base = next((cls for cls in type(value).__mro__ if cls.__module__ in ("builtins", "collections")), object)
-        if shape_of(base).meaning not in (POSITIONS, ELEMENTS, ENTRIES) or instance is not self._instances.dispatch(base):
+        if shape_of(base).meaning not in (POSITIONS, ELEMENTS, ENTRIES) or instance is not self._instances.dispatch(
+            base
+        ):
             return ()
         if instance is _no_instance and base is not type(value):
             return ()
@@ -220,9 +224,11 @@ def all_of(members: Iterable[Constraint]) -> Constraint:
     return combined
 
 
-def check(constraint: Constraint, slot: Slot, value: object, site: object) -> None:
+def check(constraint: Constraint, slot: Slot, value: Any, site: object) -> None:
     """Raise ConstraintError unless `value` may fill this slot of a function defined at `site`."""
     if type(value) in ATOMS and not constraint._checks & _OWN:
+        return
+    if shape_of(type(value)).kind == FUNCTION and value._state[0].constraint is constraint:
         return
     for member in constraint._members:
         if not member._applies(slot):

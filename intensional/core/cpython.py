@@ -10,13 +10,14 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
-from types import CodeType
+from types import CodeType, FrameType
 
 VERSION = sys.version_info[:2]
 KNOWN = sys.implementation.name == "cpython" and VERSION in ((3, 11), (3, 12), (3, 13))
 
 # From 3.14 annotations are lazy: reading `__annotations__` at definition could raise NameError.
-HINT_ATTRIBUTES = ("__annotate__" if VERSION >= (3, 14) else "__annotations__", "__type_params__")
+HINT_ATTRIBUTES = ["__annotate__" if VERSION >= (3, 14) else "__annotations__"]
+HINT_ATTRIBUTES += ["__type_params__"] if VERSION >= (3, 12) else []
 
 _ATTRIBUTE_OPS = frozenset(
     ["LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR", "DELETE_ATTR", "IMPORT_NAME", "IMPORT_FROM"]
@@ -74,7 +75,14 @@ def body_column(code: CodeType) -> int:
         if i.positions and i.positions.col_offset is not None and i.positions.end_col_offset
     ]
     inside = [start for start in starts if start[0] > code.co_firstlineno]
-    return min(starts if code.co_name == "<lambda>" else inside or starts, default=(0, 0))[1]
+    if starts:
+        return min(starts if code.co_name == "<lambda>" else inside or starts)[1]
+    # 3.12 gives a constant lambda's body no position. The running code that made it knows where it stands.
+    frame: FrameType | None = sys._getframe()
+    while frame and not any(constant is code for constant in frame.f_code.co_consts):
+        frame = frame.f_back
+    loads = [i for i in dis.get_instructions(frame.f_code) if i.argval is code] if frame else []
+    return (_start(loads[0])[1] or 0) if loads else 0
 
 
 def is_only_called(code: CodeType, name: str) -> bool:
@@ -89,7 +97,7 @@ def is_only_called(code: CodeType, name: str) -> bool:
             continue
         # A call starts where its callee starts, and so does any other expression built on the callee.
         start = _start(load)
-        user = next((i for i in instructions[at + 1 :] if _start(i) == start), None)
+        user = next((i for i in instructions[at + 1 :] if _start(i) == start and i.opname != "LOAD_CONST"), None)
         if None in start or not user or user.opname not in _CALL_OPS or instructions[at + 1].opname in _ATTRIBUTE_OPS:
             return False
     return all(is_only_called(inner, name) for inner in _nested(code))

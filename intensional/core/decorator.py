@@ -21,9 +21,7 @@ class _Decorator(Protocol):
 
 
 @overload
-def intensional(  # type: ignore[overload-overlap]
-    constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
-) -> _Decorator: ...
+def intensional(constraint: Constraint = ..., *, by_identity: Iterable[str] = ...) -> _Decorator: ...
 @overload
 def intensional(
     fn: Callable[P, R], /, constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
@@ -57,7 +55,9 @@ def intensional(  # type: ignore[misc]
 def checked_options(constraint: object, by_identity: Iterable[str]) -> tuple[str, ...]:
     """Refuse a constraint that is none, and give `by_identity` as a tuple of names."""
     if not isinstance(constraint, Constraint):
-        raise UsageError(f"{brief(constraint)} at {call_site()} is not a constraint. Use Eq, Ord, Hash or a Constraint.")
+        raise UsageError(
+            f"{brief(constraint)} at {call_site()} is not a constraint. Use Eq, Ord, Hash or a Constraint."
+        )
     if type(by_identity) is tuple and not by_identity:
         return ()
     names = tuple(by_identity) if isinstance(by_identity, Iterable) and not isinstance(by_identity, str) else (None,)

@@ -66,7 +66,7 @@ class _Printer(threading.local):
         return f"{cls.__name__}({{{inside}}})" if braces else f"{cls.__name__}([{inside}])"
 
     def _list(self, entries: list[tuple[str, object]]) -> str:
-        texts = []
+        texts: list[str] = []
         for prefix, value in entries:
             if len(texts) == _WIDTH or self.budget <= 0:
                 texts.append("...")
@@ -150,7 +150,9 @@ def _function_reason(left: Any, right: Any) -> str:
     if one.label != other.label:
         if repr(one.label) == repr(other.label):
             return f"the labels differ: {one.label} was compiled twice, or runs in two modules"
-        return f"the labels differ: {one.label}, column {one.label.column}, and {other.label}, column {other.label.column}"
+        return (
+            f"the labels differ: {one.label}, column {one.label.column}, and {other.label}, column {other.label.column}"
+        )
     for layout in (one.layout, other.layout):
         if layout.alone:
             return f"{one.label} can reach variables unseen (globals, eval or exec), so it equals only itself"

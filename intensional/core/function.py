@@ -13,7 +13,7 @@ from intensional.core.comparison import walk_equal, walk_order
 from intensional.core.constraints import Constraint, Hash
 from intensional.core.errors import UsageError
 from intensional.core.hashing import unhashable, walk_hash
-from intensional.core.layout import MISSING, VALUE, Template
+from intensional.core.layout import MISSING, Template
 from intensional.core.surface import PerInstance, Surface
 from intensional.core.switch import NATIVE, native
 
@@ -23,6 +23,7 @@ R = TypeVar("R", covariant=True)
 T = TypeVar("T")
 
 _NOT_HASHED = (-1, 0)
+_EXACT = frozenset([int, str])  # their own == and hash are exact
 _advancing = threading.RLock()
 
 
@@ -73,23 +74,24 @@ class Function(Surface, Generic[P, R]):
 
     def __hash__(self) -> int:
         epoch, cached = self._hash
-        return cached if epoch == shapes.epoch else walk_hash(self)
+        if epoch == shapes.epoch:
+            return cached
+        template, values = self._state
+        if not template.layout.plain or not _EXACT.issuperset(map(type, values)):
+            return walk_hash(self)
+        cached = hash((template.layout.salt, *map(hash, values)))  # what the walk would give
+        self._hash = (shapes.epoch, cached)
+        return cached
 
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
         (template, values), (its_template, its_values) = self._state, other._state
         layout = template.layout
-        if template is its_template and not (layout.pending or layout.alone or vars(self) or vars(other)):
-            # The usual case needs no walk.
-            for slot, x, y in zip(layout.slots, values, its_values, strict=True):
-                if x is not y:
-                    if slot.mode != VALUE or type(x) is not type(y) or type(x) not in (int, str):
-                        break
-                    if x != y:
-                        return False
-            else:
-                return True
+        same_site = layout is its_template.layout and template.namespace is its_template.namespace
+        usual = same_site and layout.plain and not (layout.alone or self.__dict__ or other.__dict__)
+        if usual and _EXACT.issuperset(map(type, values + its_values)):
+            return values == its_values
         return walk_equal(self, other)
 
     def __lt__(self, other: "Function[..., Any]") -> bool:

@@ -59,6 +59,8 @@ class Layout(NamedTuple):
     """Whether the code can reach variables unseen, so that the function equals only itself."""
     salt: int
     site: Site
+    plain: bool
+    """Whether every slot is a local variable or a default, captured by value when the function was made."""
 
 
 class Template(NamedTuple):
@@ -80,6 +82,7 @@ class Template(NamedTuple):
     label: Label
     successors: dict[int, "Template"]
     """The templates that first use has led to, by the id of their layout."""
+    pins: list["_Pin"]
 
 
 def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:
@@ -90,23 +93,24 @@ def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:
         counts = [sum(slot.source == source for slot in slots) for source in range(GLOBAL)]
         packed = struct.pack("@qiiiBBxx", salt, *counts, pending, alone)
         packed += b"".join(struct.pack("@iBBBx", s.position, s.source, s.mode, s.hashed) for s in slots)
-        fresh = Layout(packed, tuple(slot.name for slot in slots), [None], slots, pending, alone, salt, site)
+        plain = all(slot.mode == VALUE and slot.source != GLOBAL and not slot.late for slot in slots)
+        fresh = Layout(packed, tuple(slot.name for slot in slots), [None], slots, pending, alone, salt, site, plain)
         layout = site.layouts.setdefault((slots, alone), fresh)
     return layout
 
 
 class _Pin:
-    """Keeps a template for reuse until the garbage collector next looks at it.
+    """Keeps a template for reuse while a function has it, and then until the collector next looks.
 
     A template refers to its module, which refers to the code. A strong cache keyed by the code would
     therefore never let a module go, and a weak one would forget the template with its last function.
     """
 
-    __slots__ = ("__weakref__", "cycle", "template")
+    __slots__ = ("__weakref__", "template")
 
     def __init__(self, template: Template) -> None:
         self.template = template
-        self.cycle: _Pin | None = self
+        template.pins.append(self)
 
 
 def recall(site: Site, key: object) -> Template | None:
@@ -121,7 +125,7 @@ def remember(template: Template, key: object) -> None:
     for stale in list(recent) if len(recent) >= _RECENT_LIMIT else [key]:
         reference = recent.pop(stale, None)
         if reference and (old := reference()):
-            old.cycle = None
+            old.template.pins.clear()
     pin = _Pin(template)
     recent[key] = reference = weakref.ref(pin)
     if NATIVE and not template.layout.alone:

@@ -45,7 +45,9 @@ def shape_for(cls: type) -> Shape | None:
     assert numpy is not None
     if issubclass(cls, numpy.ndarray):
         steps = (".dtype", ".shape", ".data")
-        return with_attributes(Shape(PARTS, _array_parts, None, False, orderable=False, step=lambda _, n: steps[n]), cls)
+        return with_attributes(
+            Shape(PARTS, _array_parts, None, False, orderable=False, step=lambda _, n: steps[n]), cls
+        )
     if issubclass(cls, numpy.generic):
         return with_attributes(Shape(PARTS, _scalar_parts, hashable=not issubclass(cls, numpy.void), step=no_step), cls)
     if issubclass(cls, numpy.dtype):

@@ -64,7 +64,9 @@ def register(cls: type[T], key: Callable[[T], object]) -> None:
     if not isinstance(cls, type):
         raise UsageError(f"cannot register {cls!r}: it is not a class. Pass the class, then a key function.")
     if not callable(key):
-        raise UsageError(f"cannot register {cls.__name__}: its key {key!r} is not callable. Pass a function of a value.")
+        raise UsageError(
+            f"cannot register {cls.__name__}: its key {key!r} is not callable. Pass a function of a value."
+        )
     if id(cls) in _sealed or _own_shape(cls):
         raise UsageError(f"cannot register {cls.__name__}: its comparison is fixed. Register a class of your own.")
 

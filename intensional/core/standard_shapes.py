@@ -201,7 +201,7 @@ def inherit(shape: Shape, owner: type, cls: type) -> Shape:
     """The shape of `cls`, which gets its equality from the listed class `owner`."""
     if shape.kind == OBJECT or owner in (ByIdentity, Lenient):
         return shape
-    if cls.__hash__ is None and cls is not slice:  # type: ignore[comparison-overlap]
+    if cls.__hash__ is None and cls is not slice:
         shape = shape._replace(hashable=False)
     if owner is tuple and hasattr(cls, "n_fields"):  # like os.stat_result, with fields past the tuple's end
         return shape._replace(extras=lambda value: dict(value.__reduce__()[1][1]))

@@ -212,11 +212,15 @@ def _head(function: Surface) -> tuple[Any, ...]:
 
 def _hashed_items(function: Surface) -> tuple[object, ...]:
     template, values = function._state
+    if template.layout.plain:
+        return values
     return tuple(_marked(s, value) for s, value in zip(template.layout.slots, values, strict=True) if s.hashed)
 
 
 def _other_state(function: Surface) -> dict[str, Any]:
     template, values = function._state
+    if template.layout.plain and not vars(function):
+        return {}
     found = {f"__dict__[{name!r}]": value for name, value in list(vars(function).items())}
     for slot, value in zip(template.layout.slots, values, strict=True):
         if not slot.hashed and slot.mode != SELF:

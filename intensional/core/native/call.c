@@ -43,7 +43,8 @@ failed:
 static Py_NO_INLINE PyObject *call_slowly(Function *self, PyObject *const *args, size_t nargsf, PyObject *kwnames)
 {
     PyObject *runner = Py_XNewRef(self->runner), *result = NULL;
-    if (runner == NULL && (runner = build_runner(self)) != NULL && self->runner == NULL)
+    /* Many functions are called once. Keeping the runner from the second call leaves those small. */
+    if (runner == NULL && (runner = build_runner(self)) != NULL && self->runner == NULL && self->called++)
         self->runner = Py_NewRef(runner);
     if (runner == NULL && !PyErr_Occurred())
         runner = PyObject_CallOneArg(reference.prepare, (PyObject *)self);

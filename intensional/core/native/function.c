@@ -19,6 +19,7 @@ Function *new_function(PyObject *template)
     self->vectorcall = call_function;
     self->template = Py_NewRef(template);
     self->hash = self->hash_epoch = -1;
+    self->called = 0;
     self->runner = self->dict = self->weakrefs = self->hints = self->proved = NULL;
     for (Py_ssize_t at = 0; at < size; at++)
         self->values[at] = NULL;
@@ -82,12 +83,27 @@ static void dealloc(Function *self)
     Py_TRASHCAN_END
 }
 
+/* Settles the usual case, two functions of one template that hold atoms, without a walk. */
+static inline int glance_at_functions(Function *left, Function *right)
+{
+    const Packed *packed = PACKED(left->template);
+    if (left->template != right->template || packed->pending || packed->alone || left->dict || right->dict)
+        return UNDECIDED;
+    int answer = SAME;
+    for (Py_ssize_t at = 0; answer == SAME && at < Py_SIZE(left); at++)
+        if (left->values[at] != right->values[at])
+            answer = packed->slots[at].mode == VALUE ? glance(left->values[at], right->values[at]) : DIFFERENT;
+    return answer;
+}
+
 static PyObject *compare(PyObject *left, PyObject *right, int op)
 {
     if (!Py_IS_TYPE(right, FunctionType))
         Py_RETURN_NOTIMPLEMENTED;
     if (op == Py_EQ || op == Py_NE) {
-        int equal = left == right ? 1 : equal_composites(left, right);
+        int equal = left == right ? SAME : glance_at_functions((Function *)left, (Function *)right);
+        if (equal == UNDECIDED)
+            equal = equal_composites(left, right);
         return equal < 0 ? NULL : Py_NewRef(equal == (op == Py_EQ) ? Py_True : Py_False);
     }
     PyObject *result = exact_order(left, right);

@@ -100,7 +100,8 @@ Py_hash_t hash_with(PyObject *root, Table *memo)
     if (is_atom(root))
         return atom_hash(root);
     Frame initial[16], *stack = initial;
-    Py_ssize_t capacity = 16, depth = 0, budget = memo->used ? 0 : UNRECORDED_PARTS, started = epoch;
+    Py_ssize_t capacity = 16, depth = 0, budget = memo->used ? 0 : UNRECORDED_PARTS;
+    int started = epoch;
     Py_hash_t hash = -1;
     PyObject *value = root;
     for (;;) {

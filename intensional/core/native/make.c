@@ -112,12 +112,29 @@ static inline PyObject *read_slot(PyFunctionObject *fn, PyObject *template, cons
     return value != NULL && !builtin && is_atom(value) ? value : NULL;
 }
 
+/* Whether a value is known to satisfy Ord from a shallow look. */
+static int is_plainly_orderable(PyObject *value, int depth)
+{
+    if (Py_IS_TYPE(value, FunctionType))
+        return PyLong_AsLong(FIELD(((Function *)value)->template, TEMPLATE_CHECKS)) & CHECK_ORD;
+    if (!PyTuple_CheckExact(value) || depth == 0)
+        return is_atom(value);
+    for (Py_ssize_t at = 0; at < PyTuple_GET_SIZE(value); at++)
+        if (!is_plainly_orderable(FIELD(value, at), PyTuple_GET_SIZE(value) > 16 ? 0 : depth - 1))
+            return 0;
+    return 1;
+}
+
 /* 1 if the items satisfy the constraint, 0 if Python must say what is wrong, or -1. */
 static int check(Function *self, long checks, int all_atoms)
 {
     if (!all_atoms && checks & CHECK_HASH && function_hash((PyObject *)self) == -1)
         return PyErr_ExceptionMatches(PyExc_TypeError) ? (PyErr_Clear(), 0) : -1;
-    if (!(checks & CHECK_OWN) && (all_atoms || !(checks & CHECK_ORD)))
+    const Slot *slots = PACKED(self->template)->slots;
+    int plain = !(checks & CHECK_OWN);
+    for (Py_ssize_t at = 0; plain && checks & CHECK_ORD && at < Py_SIZE(self); at++)
+        plain = slots[at].mode != VALUE || slots[at].source == GLOBAL || is_plainly_orderable(self->values[at], 2);
+    if (plain)
         return 1;
     PyObject *state = PyObject_GetAttrString((PyObject *)self, "_state");
     PyObject *result = state ? PyObject_Call(reference.check_items, state, NULL) : NULL;

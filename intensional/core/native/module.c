@@ -2,7 +2,7 @@
 #include "native.h"
 
 Reference reference;
-Py_ssize_t epoch;
+int epoch;
 PyTypeObject *FunctionType;
 
 PyObject *shape_of(PyTypeObject *type)
@@ -42,7 +42,7 @@ static PyObject *set_epoch(PyObject *Py_UNUSED(module), PyObject *number)
     Py_ssize_t value = PyLong_AsSsize_t(number);
     if (value == -1 && PyErr_Occurred())
         return NULL;
-    epoch = value;
+    epoch = (int)value;
     Py_RETURN_NONE;
 }
 

@@ -9,9 +9,10 @@ typedef struct {
     PyObject_VAR_HEAD
     vectorcallfunc vectorcall;
     PyObject *template;
-    PyObject *runner; /* what a call runs: NULL until the first one, and never replaced */
+    PyObject *runner; /* what a call runs: NULL until it is kept, and then never replaced */
     Py_hash_t hash;
-    Py_ssize_t hash_epoch; /* the epoch in which `hash` holds, or -1 */
+    int hash_epoch; /* the epoch in which `hash` holds, or -1 */
+    int called;
     PyObject *dict, *weakrefs, *hints, *proved;
     PyObject *values[];
 } Function;
@@ -23,7 +24,7 @@ typedef struct {
 } Reference;
 
 extern Reference reference;
-extern Py_ssize_t epoch;
+extern int epoch;
 extern PyTypeObject *FunctionType;
 extern PyTypeObject MakerType;
 

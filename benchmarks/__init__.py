@@ -1,0 +1,1 @@
+"""Prints every figure that the docs quote. Run `python -m benchmarks`."""

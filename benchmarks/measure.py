@@ -1,0 +1,30 @@
+"""Timing and memory, as ratios between rivals that take turns."""
+
+import gc
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any
+
+Rows = Iterator[tuple[str, float]]
+
+
+def time_ratio(ours: str, rival: str, names: dict[str, Any], number: int, rounds: int = 9) -> float:
+    """The best processor time of one statement over the other's, with the garbage collector on."""
+    timers = [timeit.Timer(text, gc.enable, time.process_time, names) for text in (ours, rival)]
+    best = [float("inf")] * 2
+    for _ in range(rounds):
+        best = [min(so_far, timer.timeit(number)) for so_far, timer in zip(best, timers, strict=True)]
+    return best[0] / best[1]
+
+
+def peak_ratio(ours: Callable[[], object], rival: Callable[[], object]) -> float:
+    peaks = []
+    for job in (ours, rival):
+        gc.collect()
+        tracemalloc.start()
+        job()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    return peaks[0] / peaks[1]

@@ -1,0 +1,50 @@
+"""A tour of the library. Run it with `./run tour`."""
+
+import functools
+
+from intensional import NATIVE, ConstraintError, Ord, compose, explain, intensional
+
+
+def adder(k):
+    return intensional(lambda x: x + k)
+
+
+def functions_are_values():
+    print("adder(1) == adder(1):", adder(1) == adder(1))
+    print("adder(1) == adder(1.0):", adder(1) == adder(1.0), "because", explain(adder(1), adder(1.0)))
+    print("a dict finds a fresh one:", {adder(1): "increment"}[adder(1)])
+    print("it shows what it holds:", adder(1))
+
+
+def caches_hit():
+    @functools.cache
+    def total(f):
+        return sum(map(f, range(100_000)))
+
+    for _ in range(3):
+        total(compose(abs, adder(-50_000)))
+    print("three calls with three new functions:", total.cache_info())
+
+
+def functions_sort():
+    def scaler(k):
+        return intensional(lambda x: x * k, Ord)
+
+    print("sorted, then applied to 1:", [f(1) for f in sorted(map(scaler, [10, 2, 7]))])
+
+
+def mistakes_show_at_the_definition():
+    prices = [3, 4]
+    try:
+        intensional(lambda n: prices[n])
+    except ConstraintError as error:
+        print(error)
+
+
+STOPS = [functions_are_values, caches_hit, functions_sort, mistakes_show_at_the_definition]
+
+if __name__ == "__main__":
+    print("Running on", "the C accelerator." if NATIVE else "pure Python.")
+    for stop in STOPS:
+        print(f"\n== {stop.__name__.replace('_', ' ').capitalize()}")
+        stop()
