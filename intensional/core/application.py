@@ -13,11 +13,12 @@ from intensional.core.constraints import Constraint, check
 from intensional.core.display import brief
 from intensional.core.errors import ConstraintError, IntensionalError, UsageError
 from intensional.core.function import Function, from_plain, from_state, make_function
-from intensional.core.layout import VALUE, Slot
+from intensional.core.layout import local_slot
 from intensional.core.shape import OBJECT, ByIdentity
 from intensional.core.shapes import shape_of
-from intensional.core.site import CELL, site_of
-from intensional.core.standard_shapes import definition_name
+from intensional.core.site import site_of
+from intensional.core.standard_shapes import DEFINITION, definition_name
+from intensional.core.variables import is_installed
 
 AnyFunction = Function[..., Any]
 
@@ -45,6 +46,19 @@ def _as_partial(applied: AnyFunction) -> Callable[..., Any]:
     return functools.partial(function, *map(_unmarked, args), **{name: _unmarked(value) for name, value in keywords})
 
 
+def _applied_items(applied: AnyFunction) -> list[tuple[str, Any]]:
+    args, function, keywords = _items(applied, "args", "function", "keywords")
+    named = [*zip(_argument_names(function, len(args)), args, strict=True), *keywords]
+    return [("function", function), *((name, _unmarked(value)) for name, value in named)]
+
+
+def _lifted_items(lifted: AnyFunction) -> list[tuple[str, Any]]:
+    [function] = _items(lifted, "function")
+    if type(function) in (BuiltinFunctionType, MethodWrapperType):
+        return [] if isinstance(function.__self__, ModuleType | None) else [("self", function.__self__)]
+    return [] if shape_of(type(function)) is DEFINITION else [("self", function)]
+
+
 def _items(function: AnyFunction, *names: str) -> list[Any]:
     template, values = function._state
     return [values[template.layout.names.index(name)] for name in names]
@@ -54,7 +68,10 @@ def _items(function: AnyFunction, *names: str) -> list[Any]:
 # lends its name and signature.
 _APPLIED = site_of(_applied(None, (), ()).__code__)
 _APPLIED.view = _as_partial
-site_of(_lifted(None).__code__).view = lambda lifted: _items(lifted, "function")[0]
+_APPLIED.items = _applied_items
+_LIFTED = site_of(_lifted(None).__code__)
+_LIFTED.view = lambda lifted: _items(lifted, "function")[0]
+_LIFTED.items = _lifted_items
 
 
 def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> AnyFunction:
@@ -73,11 +90,7 @@ def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> 
             "Pass a function, or a constraint such as Ord to get a decorator."
         )
     if type(fn) is MethodType:
-        method = (
-            fn.__func__
-            if type(fn.__func__) is Function
-            else from_plain(_lifted(fn.__func__), constraint, ("function",))
-        )
+        method = fn.__func__ if type(fn.__func__) is Function else _linked(fn.__func__, constraint)
         return apply_partly(method, (fn.__self__,), {}, constraint, by_identity)
     _refuse_unknown(by_identity, ["self"], fn)
     bound = type(fn) in (BuiltinFunctionType, MethodWrapperType) and not isinstance(fn.__self__, ModuleType | None)
@@ -86,9 +99,24 @@ def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> 
         if hasattr(unbound, "__get__") and unbound.__get__(fn.__self__) == fn:  # type: ignore[union-attr]
             return apply_partly(make(unbound, constraint), (ByIdentity(fn.__self__),), {}, constraint)
     if by_identity or shape_of(type(fn)).kind == OBJECT or (type(fn) is BuiltinFunctionType and not bound):
-        return from_plain(_lifted(fn), constraint, ("function",))
+        return _linked(fn, constraint)
     _check_argument(constraint, "self", fn.__self__ if bound else fn)
     return from_plain(_lifted(fn), constraint)
+
+
+def _linked(fn: Any, constraint: Constraint) -> AnyFunction:
+    """A function that stands for this very object. One with a stable name sorts by it."""
+    shape = shape_of(type(fn))
+    if (type(fn) is BuiltinFunctionType and isinstance(fn.__self__, ModuleType)) or (
+        shape.kind == OBJECT and shape.key(fn)
+    ):
+        return with_own_items(_lifted(fn), constraint)
+    return from_plain(_lifted(fn), constraint, ("function",))
+
+
+def is_library_function(fn: FunctionType) -> bool:
+    """Whether `fn` is a named function of an installed library, whose module variables are its own business."""
+    return is_installed(fn.__code__.co_filename) and definition_name(fn) is not None
 
 
 def lift(fn: Any, constraint: Constraint) -> AnyFunction:
@@ -97,13 +125,15 @@ def lift(fn: Any, constraint: Constraint) -> AnyFunction:
         return fn
     if type(fn) is not FunctionType:
         return make(fn, constraint)
+    if is_library_function(fn):
+        return _linked(fn, constraint)
     try:
         return make_function(fn, constraint)
     except IntensionalError:
         # A named function that cannot be captured, say for a mutable default, can still be linked.
         if definition_name(fn) is None:
             raise
-        return from_plain(_lifted(fn), constraint, ("function",))
+        return _linked(fn, constraint)
 
 
 def apply_partly(
@@ -165,7 +195,7 @@ def call_site() -> str:
 
 
 def _check_argument(constraint: Constraint, name: str, value: object) -> None:
-    check(constraint, Slot(name, CELL, 0, VALUE, False), value, call_site())
+    check(constraint, local_slot(name), value, call_site())
 
 
 def _refuse_unknown(by_identity: tuple[str, ...], names: list[str], fn: object) -> None:

@@ -5,36 +5,42 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from intensional.core import cpython
-from intensional.core.capture import State, builtins_of, settle
+from intensional.core.capture import State, settle
 from intensional.core.layout import LINK, MISSING, OWN, SELF, UNBOUND, Slot, Template
-from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD
-
-# The interpreter fetches these from the builtins without going through __missing__.
-_FETCHED_DIRECTLY = ("__import__", "__build_class__", "getattr", "iter", "reversed")
-
-
-class _LiveNames(dict[str, Any]):
-    """Builtins that look in a module first, so that linked names stay live under a private set of globals."""
-
-    def __init__(self, namespace: dict[str, Any]) -> None:
-        self.namespace, self.builtins = namespace, builtins_of(namespace)
-        super().__init__({name: self.builtins[name] for name in _FETCHED_DIRECTLY if name in self.builtins})
-
-    def __missing__(self, name: str) -> Any:
-        try:
-            return self.namespace[name]
-        except KeyError:
-            return self.builtins[name]
+from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, note_rewriting
+from intensional.core.variables import LiveNames, contents, module_value
 
 
 def prepare(function: Any) -> Callable[..., Any]:
-    """What to call for `function`. It is kept on the function once no name is left unbound."""
+    """What to call for `function`. It is kept on the function."""
     state = settle(function)
-    layout = state[0].layout
-    runner = layout.site.view(function) if layout.site.view else plain_function(function, state)
-    if not layout.pending:
-        function._runner = runner
+    runner = function._runner = _watching(function, state) if state[0].layout.pending else _runner(function, state)
     return runner
+
+
+def _runner(function: Any, state: State) -> Callable[..., Any]:
+    view = state[0].layout.site.view
+    return view(function) if view else plain_function(function, state)
+
+
+def _watching(function: Any, state: State) -> Callable[..., Any]:
+    """A runner for a function with unbound names. It looks at those before each call, and nothing else."""
+
+    def waiting_on(state: State) -> tuple[list[tuple[Slot, Any]], Callable[..., Any]]:
+        pairs = zip(state[0].layout.slots, state[1], strict=True)
+        return [(slot, cell) for slot, cell in pairs if slot.mode == UNBOUND], _runner(function, state)
+
+    namespace, current = state[0].namespace, waiting_on(state)
+
+    def run(*args: Any, **kwargs: Any) -> Any:
+        nonlocal current
+        for slot, cell in current[0]:
+            if (contents(cell) if slot.source == CELL else module_value(namespace, slot.name)) is not MISSING:
+                current = waiting_on(settle(function))
+                break
+        return current[1](*args, **kwargs)
+
+    return run
 
 
 def plain_function(function: Any, state: State) -> FunctionType:
@@ -62,7 +68,7 @@ def plain_function(function: Any, state: State) -> FunctionType:
     elif not code and not layout.alone:  # one that is alone needs its true globals, and has no equal to agree with
         namespace = {name: value for name, value in list(namespace.items()) if str(name).startswith("__")}
         namespace.update({name: cell.cell_contents for name, cell in variables.items()})
-        namespace["__builtins__"] = _LiveNames(template.namespace)
+        namespace["__builtins__"] = LiveNames(template.namespace)
     runner = FunctionType(code if isinstance(code, CodeType) else template.code, namespace, closure=closure)
     runner.__defaults__, runner.__kwdefaults__ = defaults_of(state), keyword_defaults_of(state)
     for name in ("__name__", "__qualname__"):
@@ -101,5 +107,7 @@ def _code_to_run(template: Template) -> CodeType | bool:
             found = False
         else:
             found = cpython.with_free_variables(template.code, names) or False
+            if isinstance(found, CodeType):
+                note_rewriting(template.code, found)
         layout.runs[0] = found
     return found

@@ -1,22 +1,20 @@
 """Decides how each variable of a function is captured: when it is made, and at first use."""
 
 import builtins
-import sys
 from operator import is_
-from types import CellType, FunctionType, ModuleType
+from types import CodeType, FunctionType
 from typing import Any
 
 from intensional.core import cpython, shapes
 from intensional.core.constraints import Constraint, check
 from intensional.core.errors import UsageError
-from intensional.core.hashing import exact_hash
+from intensional.core.hashing import lasting_hash
 from intensional.core.layout import (
     IDENTITY,
     LINK,
     MISSING,
     OWN,
     SELF,
-    SHARED,
     UNBOUND,
     VALUE,
     WRAPPER,
@@ -30,6 +28,7 @@ from intensional.core.layout import (
 from intensional.core.shape import FUNCTION
 from intensional.core.shapes import ATOMS
 from intensional.core.site import CELL, DEFAULT, GLOBAL, Label, Site, site_of
+from intensional.core.variables import LiveNames, contents, exempt_mode, module_mode, module_value
 
 State = tuple[Template, tuple[Any, ...]]
 
@@ -43,6 +42,8 @@ _WRAPPER_LIMIT = 100
 def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ...]) -> State:
     """Take the values of all that `fn` reads from outside. They are not checked against the constraint yet."""
     code, namespace = fn.__code__, fn.__globals__
+    if type(live := namespace.get("__builtins__")) is LiveNames:  # it was made under private globals
+        namespace = live.namespace
     site = site_of(code)
     cells, keywords = fn.__closure__ or (), fn.__kwdefaults__ or {}
     defaults = (fn.__defaults__ or ())[-code.co_argcount :] if code.co_argcount else ()
@@ -57,21 +58,21 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
     if last and last.layout.plain and not last.layout.alone and not defaults and not keywords:
         # There are only cells, and so nothing to decide if they are all bound.
         try:
-            contents = tuple([cells[position].cell_contents for _, _, position in variables])
+            held = tuple([cells[position].cell_contents for _, _, position in variables])
         except ValueError:
             pass
         else:
-            if _REVEALING_IDS.isdisjoint(map(id, contents)):
-                return last, contents
+            if _REVEALING_IDS.isdisjoint(map(id, held)):
+                return last.original or last, held
 
     modes: list[int] = []
     values, seen = [], []
     for name, source, position in variables:
         decided = MISSING
         if source == CELL:
-            value = _contents(cells[position])
+            value = contents(cells[position])
         elif source == GLOBAL:
-            value = _module_value(namespace, name)
+            value = module_value(fn.__globals__, name)
         else:
             value = defaults[position] if source == DEFAULT else keywords[name]
         if site.own == (name, source):
@@ -80,12 +81,12 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
             mode = LINK if source == GLOBAL and name in site.optional else UNBOUND
         elif name in by_identity or name == "__class__":
             mode = IDENTITY
-        elif source != GLOBAL:
+        elif source != GLOBAL and name not in site.module_cells:
             mode = VALUE
         elif last and last.seen[len(modes)] is value:
             mode, decided = last.layout.slots[len(modes)].mode, value
         else:
-            mode = _module_mode(namespace, name, value)
+            mode = module_mode(namespace, name, value) if source == GLOBAL else exempt_mode(value)
             decided = MISSING if mode == VALUE and type(value) in ATOMS else value
         if mode >= OWN:
             value = cells[position] if source == CELL else None
@@ -96,28 +97,43 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
     alone = site.sees_module or not _REVEALING_IDS.isdisjoint(map(id, values))
     same_slots = last and last.layout.alone == alone and modes == [slot.mode for slot in last.layout.slots]
     if last and same_slots and all(map(is_, seen, last.seen)):
-        return last, tuple(values)
-    slots = tuple(Slot(*variable, mode, mode >= OWN) for variable, mode in zip(variables, modes, strict=True))
-    layout = last.layout if last and same_slots else layout_of(site, slots, alone)
-    hashes = [exact_hash(v) if v is not MISSING and m == VALUE else None for v, m in zip(seen, modes, strict=True)]
-    template = Template(
-        layout,
-        code,
-        namespace,
-        constraint,
-        by_identity,
-        tuple(seen),
-        tuple(hashes),
-        shapes.epoch,
-        constraint._checks,
-        namespace.get("__name__"),
-        site.doc,
-        Label(code, namespace),
-        {},
-        [],
+        return last.original or last, tuple(values)
+    slots = tuple(
+        Slot(name, source, position, mode, mode >= OWN, source == GLOBAL or name in site.module_cells)
+        for (name, source, position), mode in zip(variables, modes, strict=True)
     )
+    layout = last.layout if last and same_slots else layout_of(site, slots, alone)
+    known = dict(zip(map(id, last.seen), last.seen_hashes, strict=True)) if last else {}
+    hashes = [
+        None if value is MISSING or mode != VALUE else known[id(value)] if id(value) in known else lasting_hash(value)
+        for value, mode in zip(seen, modes, strict=True)
+    ]
+    template = new_template(layout, code, namespace, constraint)
+    template = template._replace(by_identity=by_identity, seen=tuple(seen), seen_hashes=tuple(hashes))
+    if site.origin:
+        template = template._replace(original=_before_rewriting(template))
     remember(template, key)
-    return template, tuple(values)
+    return template.original or template, tuple(values)
+
+
+def _before_rewriting(template: Template) -> Template:
+    """The template that the function would have if the code around it had not been rewritten."""
+    code = template.code
+    while origin := site_of(code).origin:
+        code = origin
+    slots = tuple(
+        slot._replace(source=GLOBAL, position=0) if slot.source == CELL and slot.name not in code.co_freevars else slot
+        for slot in template.layout.slots
+    )
+    layout = layout_of(site_of(code), slots, template.layout.alone)
+    return template._replace(layout=layout, code=code, label=Label(code, template.namespace), successors={})
+
+
+def new_template(layout: Layout, code: CodeType, namespace: dict[str, Any], constraint: Constraint) -> Template:
+    blank = len(layout.slots)
+    decided = ((), (MISSING,) * blank, (None,) * blank, shapes.epoch, constraint._checks)
+    described = (namespace.get("__name__"), layout.site.doc, Label(code, namespace))
+    return Template(layout, code, namespace, constraint, *decided, *described, None, {}, [])
 
 
 def check_items(template: Template, values: tuple[Any, ...]) -> None:
@@ -188,20 +204,22 @@ def _successor(template: Template, layout: Layout) -> Template:
 
 
 def _settle_slot(function: object, template: Template, slot: Slot, cell: Any) -> tuple[Slot, object]:
-    name, source, position, mode, _ = slot
+    name, source, _, mode, _, _ = slot
     namespace = template.namespace
-    value = _contents(cell) if source == CELL else _module_value(namespace, name)
+    value = contents(cell) if source == CELL else module_value(namespace, name)
     if mode == OWN:
         if value is not function and _wraps(value, function):
-            return Slot(name, source, position, WRAPPER, False), value
-        return Slot(name, source, position, SELF, False), None
+            return slot._replace(mode=WRAPPER, late=False), value
+        return slot._replace(mode=SELF, late=False), None
     if value is MISSING:
         return slot, cell
     if name in template.by_identity or name == "__class__":
         mode = IDENTITY
+    elif source == GLOBAL:
+        mode = module_mode(namespace, name, value)
     else:
-        mode = VALUE if source == CELL else _module_mode(namespace, name, value)
-    slot = Slot(name, source, position, mode, mode != LINK)
+        mode = exempt_mode(value) if slot.exempt else VALUE
+    slot = slot._replace(mode=mode, late=mode != LINK)
     check(template.constraint, slot, value, template.layout.site)
     return slot, value
 
@@ -219,57 +237,6 @@ def _refuse_misuse(site: Site, names: Any, by_identity: tuple[str, ...]) -> None
             raise UsageError(
                 f"by_identity names {name!r}, but {site.qualname} at {site} reads no such outer variable. {known}."
             )
-
-
-def _contents(cell: CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return MISSING
-
-
-def builtins_of(namespace: dict[str, Any]) -> Any:
-    found = namespace.get("__builtins__", builtins)
-    return vars(found) if isinstance(found, ModuleType) else found
-
-
-def _module_value(namespace: dict[str, Any], name: str) -> Any:
-    for scope in (namespace, builtins_of(namespace)):
-        try:
-            return scope[name]
-        except KeyError:
-            pass
-    return MISSING
-
-
-def _module_mode(namespace: dict[str, Any], name: str, value: object) -> int:
-    is_builtin = name not in namespace and builtins_of(namespace).get(name, MISSING) is value
-    if is_builtin or _is_definition(name, value):
-        return LINK
-    if type(value) in ATOMS:
-        return VALUE
-    try:
-        exact_hash(value)
-    except Exception:
-        return SHARED
-    return VALUE
-
-
-def _is_definition(name: str, value: object) -> bool:
-    if issubclass(type(value), ModuleType):
-        return True
-    if not callable(value):
-        return False
-    # A mock stands in for a definition. Capturing it would keep it in force after the patch has ended.
-    mock = sys.modules.get("unittest.mock")
-    try:
-        if mock and (
-            issubclass(type(value), mock.NonCallableMock) or "_mock_delegate" in getattr(value, "__dict__", ())
-        ):
-            return True
-        return getattr(value, "__name__", None) == name and "<locals>" not in getattr(value, "__qualname__", "")
-    except Exception:  # a proxy that is not ready to be looked at
-        return False
 
 
 def _wraps(wrapper: object, function: object) -> bool:

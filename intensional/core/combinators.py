@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast, overload
 
 from intensional.core.application import AnyFunction, apply_partly, call_site, lift, with_own_items
 from intensional.core.constraints import Constraint, Hash, Ord, all_of, check
@@ -10,8 +10,7 @@ from intensional.core.decorator import checked_options
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.function import Function, make_function
-from intensional.core.layout import VALUE, Slot
-from intensional.core.site import CELL
+from intensional.core.layout import local_slot
 
 P = ParamSpec("P")
 A = TypeVar("A")
@@ -19,7 +18,7 @@ B = TypeVar("B")
 R = TypeVar("R")
 
 
-def identity(value: A, /) -> A:
+def _identity(value: Any, /) -> Any:
     """Return the argument. `identity` is itself an intensional function.
 
     >>> from intensional import Function, identity
@@ -29,7 +28,14 @@ def identity(value: A, /) -> A:
     return value
 
 
-identity = make_function(identity, Ord & Hash)
+if TYPE_CHECKING:
+
+    class _Identity(Function[[Any], Any]):
+        def __call__(self, value: A, /) -> A: ...
+
+
+_identity.__name__ = _identity.__qualname__ = "identity"
+identity = cast("_Identity", make_function(_identity, Ord & Hash))
 
 
 def const(value: R, constraint: Constraint = Hash) -> Function[..., R]:
@@ -40,7 +46,7 @@ def const(value: R, constraint: Constraint = Hash) -> Function[..., R]:
     (3, True)
     """
     checked_options(constraint, ())
-    check(constraint, Slot("value", CELL, 0, VALUE, False), value, call_site())
+    check(constraint, local_slot("value"), value, call_site())
 
     def constant(*args: Any, **kwargs: Any) -> R:
         return value
@@ -139,9 +145,22 @@ def curry(function: Callable[..., Any], arity: int | None = None) -> Function[..
 
 def _curried(function: AnyFunction, missing: tuple[str, ...]) -> AnyFunction:
     def curried(*args: Any, **kwargs: Any) -> Any:
-        rest = tuple(name for name in missing[len(args) :] if name not in kwargs)
+        if args and missing and missing[0].startswith("="):  # an earlier parameter was given by keyword
+            kwargs |= {name[1:]: value for name, value in zip(missing, args, strict=False)}
+            args = args[len(missing) :]
+        rest = tuple(name for name in missing[len(args) :] if name.lstrip("=") not in kwargs)
+        if rest != missing[len(args) : len(args) + len(rest)]:
+            rest = tuple("=" + name.lstrip("=") for name in rest)
         if not rest:
             return function(*args, **kwargs)
         return _curried(apply_partly(function, args, kwargs, function.constraint), rest)
 
     return with_own_items(curried, function.constraint)
+
+
+def _curried_items(curried: AnyFunction) -> list[tuple[str, Any]]:
+    template, values = curried._state
+    return [("function", values[template.layout.names.index("function")])]
+
+
+_curried(identity, ())._state[0].layout.site.items = _curried_items

@@ -20,6 +20,7 @@ Path = tuple["Path", object, int | str] | None
 
 _LENGTH, _EXTRAS = "<length>", "<extras>"
 _Pair = tuple[Any, Any, bool, Path]
+_ranked: dict[tuple[int, int], list[object]] = {}
 _Question = tuple[object, object, bool]
 
 
@@ -65,6 +66,17 @@ def truth(answer: object) -> bool | None:
     """What a comparison operator answered, or None if that is no truth value (an array, an expression)."""
     numpy_bool = getattr(sys.modules.get("numpy"), "bool_", bool)
     return bool(answer) if type(answer) in (bool, int, numpy_bool) else None
+
+
+def own_equal(left: object, right: object) -> bool:
+    """What the values' own `==` says."""
+    try:
+        return bool(truth(left == right))
+    except (TypeError, ValueError):
+        # Tables and tensors compare element by element, and raise when their shapes differ.
+        if truth(left == left) is None:
+            return False
+        raise
 
 
 def _sign(left: Any, right: Any) -> int:
@@ -131,7 +143,7 @@ class _Comparison:
     def heads(self, shape: Shape, left: Any, right: Any, lenient: bool) -> int:
         """Compare what is not a part: 0 if that is equal."""
         if shape.kind == OPAQUE:
-            if truth(left == right):
+            if own_equal(left, right):
                 return 0
             return _own_order(left, right, lenient) if self.ordered else 1
         if shape.kind == OBJECT and not self.ordered:
@@ -217,8 +229,17 @@ def _own_order(left: Any, right: Any, lenient: bool) -> int:
         return -1 if before else 1
     if not lenient:
         raise _unorderable(left)
-    hashable = type(left).__hash__ is not None
-    return _sign(*((hash(value) if hashable else 0, id(value)) for value in (left, right)))
+    x, y = (hash(value) if type(value).__hash__ is not None else 0 for value in (left, right))
+    if x != y:
+        return _sign(x, y)
+    # Addresses would not agree with ==, so each class of equal values is ranked by when it was first met.
+    met = _ranked.setdefault((id(type(left)), x), [])
+    ranks = []
+    for value in (left, right):
+        rank = next((n for n, other in enumerate(met) if other is value or own_equal(other, value)), len(met))
+        met += [value] * (rank == len(met))
+        ranks.append(rank)
+    return _sign(*ranks)
 
 
 def _unorderable(value: object) -> ConstraintError:

@@ -22,7 +22,6 @@ from intensional.core.shape import (
     Shape,
 )
 from intensional.core.shapes import ATOMS, describe, shape_of
-from intensional.core.site import GLOBAL
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -178,7 +177,7 @@ class _Builtin(Constraint):
         return self._name
 
     def _applies(self, slot: Slot) -> bool:
-        return super()._applies(slot) and slot.source != GLOBAL
+        return super()._applies(slot) and not slot.exempt
 
     def _inside(self, value: Any, shape: Shape) -> _Children | None:
         if self._checks == _ORD and shape.lenient:

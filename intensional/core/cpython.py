@@ -6,6 +6,7 @@ a slower way.
 """
 
 import dis
+import inspect
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -100,7 +101,33 @@ def is_only_called(code: CodeType, name: str) -> bool:
         user = next((i for i in instructions[at + 1 :] if _start(i) == start and i.opname != "LOAD_CONST"), None)
         if None in start or not user or user.opname not in _CALL_OPS or instructions[at + 1].opname in _ATTRIBUTE_OPS:
             return False
-    return all(is_only_called(inner, name) for inner in _nested(code))
+    # A nested function could be made intensional, and would then show what it captured.
+    users = [inner for inner in _nested(code) if name in inner.co_freevars + inner.co_names or _nested(inner)]
+    return all(inner.co_name.endswith(("comp>", "<genexpr>")) and is_only_called(inner, name) for inner in users)
+
+
+def result_uses(code: CodeType) -> dict[int, str]:
+    """For each offset of an instruction, what becomes of its result at once, where that is simple.
+
+    The uses are "return", ".name" for reading an attribute, and "=name" for assigning a local. An instruction
+    inside `try` or `with` has none, and neither has any in a generator.
+    """
+    numbers = _read_numbers(code.co_exceptiontable)
+    guarded = [range(2 * a, 2 * (a + n)) for a, n, _, _ in zip(numbers, numbers, numbers, numbers, strict=True)]
+    if code.co_flags & (inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
+        return {}
+    uses = {}
+    starting = {i.offset: i for i in dis.get_instructions(code)}
+    for i, after in pairwise(i for i in starting.values() if i.opname != "EXTENDED_ARG"):
+        following = after
+        while following.opname in ("JUMP_FORWARD", "EXTENDED_ARG"):
+            following = starting[following.argval if following.opname == "JUMP_FORWARD" else following.offset + 2]
+        name = following.argval[0] if following.opname == "STORE_FAST_LOAD_FAST" else following.argval
+        forms = {"RETURN_VALUE": "return", "LOAD_ATTR": ".{}", "LOAD_METHOD": ".{}"}
+        form = "={}" if following.opname in ("STORE_FAST", "STORE_FAST_LOAD_FAST") else forms.get(following.opname)
+        if form and not any(i.offset in span for span in guarded):
+            uses.update(dict.fromkeys(range(i.offset, after.offset, 2), form.format(name)))
+    return uses
 
 
 def with_free_variables(code: CodeType, names: tuple[str, ...]) -> CodeType | None:

@@ -48,7 +48,7 @@ class _Printer(threading.local):
             items = [(f"{s.name}=", v) for s, v in zip(template.layout.slots, values, strict=True) if s.mode <= SHARED]
             head = self._spend(f"<intensional {template.label}")
             return f"{head}: {self._list(items)}>" if items else f"{head}>"
-        if shape.meaning == HIDDEN or not (parts := shape.parts(value)):
+        if shape.meaning == HIDDEN or _is_ours(cls) or not (parts := shape.parts(value)):
             return self._leaf(value)
         self._spend(cls.__name__)
         if shape.meaning == ENTRIES:
@@ -77,7 +77,8 @@ class _Printer(threading.local):
 
     def _leaf(self, value: object) -> str:
         try:
-            text = repr(value[:_LEAF] if type(value) in (str, bytes) else value)  # type: ignore[index]
+            shown = value[:_LEAF] if type(value) in (str, bytes) else value  # type: ignore[index]
+            text = repr(shown) if _is_small(value) else f"<{type(value).__name__}>"
         except Exception:
             text = f"<{type(value).__name__}>"
         return self._spend(text if len(text) <= _LEAF else text[: _LEAF - 3] + "...")
@@ -85,6 +86,24 @@ class _Printer(threading.local):
     def _spend(self, text: str) -> str:
         self.budget -= len(text)
         return text
+
+
+def _is_ours(cls: type) -> bool:
+    """The library's own classes print their parts with `brief`."""
+    return str(cls.__module__).startswith("intensional.")
+
+
+def _is_small(root: object) -> bool:
+    """Whether a value's own repr is safe to call: it would print shared parts once for each path."""
+    work = [root]
+    for value in work:
+        if len(work) > _BUDGET:
+            return False
+        shape = shape_of(type(value))
+        if shape.kind != FUNCTION and not _is_ours(type(value)):
+            work += shape.parts(value)
+            work += shape.extras(value).values() if shape.extras else ()
+    return True
 
 
 brief = _Printer().text

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from operator import attrgetter
 from types import FunctionType, GenericAlias, MethodType
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Self, TypeVar
 
 from intensional.core import shapes
 from intensional.core.calling import prepare
@@ -18,9 +18,7 @@ from intensional.core.surface import PerInstance, Surface
 from intensional.core.switch import NATIVE, native
 
 P = ParamSpec("P")
-Q = ParamSpec("Q")
 R = TypeVar("R", covariant=True)
-T = TypeVar("T")
 
 _NOT_HASHED = (-1, 0)
 _EXACT = frozenset([int, str])  # their own == and hash are exact
@@ -36,6 +34,7 @@ class Function(Surface, Generic[P, R]):
         _state: State
         _hash: tuple[int, int]
         _proved: Constraint | None
+        _runner: Callable[..., Any]
 
         def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R: ...
 
@@ -61,16 +60,9 @@ class Function(Surface, Generic[P, R]):
                 self._state = (template, values)
         return current[0] is old
 
-    @overload
-    def __get__(self, instance: None, owner: type | None = None, /) -> Self: ...
-    @overload
-    def __get__(
-        self: "Function[Concatenate[Any, Q], T]", instance: object, owner: type | None = None, /
-    ) -> Callable[Q, T]: ...
-    @overload
-    def __get__(self, instance: object, owner: type | None = None, /) -> Self: ...
-    def __get__(self, instance: object, owner: type | None = None, /) -> Any:
-        return self if instance is None else MethodType(self, instance)
+    # A type checker cannot tell a method from a field that holds a function, so here the parameters go unchecked.
+    def __get__(self, instance: object, owner: type | None = None, /) -> "Function[..., R]":
+        return self if instance is None else MethodType(self, instance)  # type: ignore[return-value]
 
     def __hash__(self) -> int:
         epoch, cached = self._hash
@@ -127,7 +119,7 @@ def from_plain(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = (
 
 
 def _finish(cls: Any, doc: str | None) -> None:
-    cls.__new__ = _refuse_construction
+    cls.__init__ = _refuse_construction
     cls.__init_subclass__ = _refuse_construction
     cls.__class_getitem__ = classmethod(GenericAlias)
     cls.__doc__ = PerInstance(doc or "", "__doc__")

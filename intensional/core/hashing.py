@@ -5,11 +5,13 @@ from typing import Any
 
 from intensional.core import shapes
 from intensional.core.errors import ConstraintError
-from intensional.core.shape import ATOM, FUNCTION, OBJECT, OPAQUE, UNORDERED
+from intensional.core.shape import ATOM, FUNCTION, HIDDEN, OBJECT, OPAQUE, UNORDERED
 from intensional.core.switch import NATIVE, native
 
 Memo = dict[int, tuple[object, int | None, bool]]
 """By id: the value, kept alive; its hash, or None while it is being computed; whether it reaches a cycle."""
+
+_EXACT = frozenset([int, str])
 
 
 def unhashable(value: object) -> ConstraintError:
@@ -70,4 +72,45 @@ def walk_hash(root: object, memo: Memo | None = None) -> int:
             frame[4] |= cyclic
 
 
+class WalkHasher:
+    """Hashes many values that share parts, such as the versions of a linked list. It keeps the parts alive."""
+
+    def __init__(self) -> None:
+        self._memo: Memo = {}
+
+    def __call__(self, value: object) -> int:
+        if type(value) is tuple and len(value) < 16 and _EXACT.issuperset(map(type, value)):
+            return hash((id(tuple), *map(hash, value)))  # what the walk would give
+        try:
+            return walk_hash(value, self._memo)
+        except BaseException:
+            self._memo.clear()  # it holds the unfinished entries of the walk
+            raise
+
+    def __len__(self) -> int:
+        return len(self._memo)
+
+
+Hasher: type[WalkHasher] = native.Hasher if NATIVE else WalkHasher
 exact_hash: Callable[[object], int] = native.exact_hash if NATIVE else walk_hash
+
+
+def lasting_hash(root: object) -> int | None:
+    """The hash of a value that can never change, such as a table of constants; otherwise None."""
+    work: list[Any] = [root]
+    seen = set()
+    while work:
+        value = work.pop()
+        cls = type(value)
+        shape = shapes.shape_of(cls)
+        if id(value) in seen or shape.kind in (ATOM, OBJECT):
+            continue
+        frozen = getattr(getattr(cls, "__dataclass_params__", None), "frozen", False) or issubclass(
+            cls, tuple | frozenset
+        )
+        if not frozen or shape.meaning == HIDDEN:
+            return None
+        seen.add(id(value))
+        if not shapes.ATOMS.issuperset(map(type, parts := shape.parts(value))):
+            work += parts
+    return exact_hash(root)

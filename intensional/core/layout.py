@@ -8,7 +8,7 @@ import weakref
 from types import CodeType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from intensional.core.site import GLOBAL, Label, Site
+from intensional.core.site import CELL, GLOBAL, Label, Site
 from intensional.core.switch import NATIVE, native
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ class Slot(NamedTuple):
     mode: int
     late: bool
     """Whether the item was captured at first use, which keeps it out of the hash."""
+    exempt: bool
+    """Whether the built-in constraints never refuse it, as for a module variable."""
 
     @property
     def hashed(self) -> bool:
@@ -80,9 +82,16 @@ class Template(NamedTuple):
     module: object
     doc: str | None
     label: Label
+    original: "Template | None"
+    """For rewritten code, the template that its functions get instead."""
     successors: dict[int, "Template"]
     """The templates that first use has led to, by the id of their layout."""
     pins: list["_Pin"]
+
+
+def local_slot(name: str) -> Slot:
+    """A slot for checking a value as if a local variable of this name held it."""
+    return Slot(name, CELL, 0, VALUE, False, False)
 
 
 def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:
@@ -92,8 +101,8 @@ def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:
         salt = hash((site.qualname, site.line, site.column))
         counts = [sum(slot.source == source for slot in slots) for source in range(GLOBAL)]
         packed = struct.pack("@qiiiBBxx", salt, *counts, pending, alone)
-        packed += b"".join(struct.pack("@iBBBx", s.position, s.source, s.mode, s.hashed) for s in slots)
-        plain = all(slot.mode == VALUE and slot.source != GLOBAL and not slot.late for slot in slots)
+        packed += b"".join(struct.pack("@iBBBB", s.position, s.source, s.mode, s.hashed, s.exempt) for s in slots)
+        plain = all(slot.mode == VALUE and not slot.exempt and not slot.late for slot in slots)
         fresh = Layout(packed, tuple(slot.name for slot in slots), [None], slots, pending, alone, salt, site, plain)
         layout = site.layouts.setdefault((slots, alone), fresh)
     return layout

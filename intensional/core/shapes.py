@@ -37,11 +37,12 @@ def shape_of(cls: type) -> Shape:
     return shape
 
 
-def describe(cls: type, shape: Shape) -> None:
-    """Give one of the library's own classes, and its subclasses, a shape that `register` cannot change."""
+def describe(cls: type, shape: Shape, sealed: bool = True) -> None:
+    """Give one of the library's own classes a shape. If sealed, no subclass or `register` can change it."""
     _watch(cls)
     _described[id(cls)] = shape
-    _sealed.add(id(cls))
+    if sealed:
+        _sealed.add(id(cls))
 
 
 def register(cls: type[T], key: Callable[[T], object]) -> None:
@@ -139,4 +140,6 @@ def _record_shape(cls: type, fields: list[str]) -> Shape:
     if base:
         contents = base.parts, base.key
         shape = shape._replace(extras=lambda value: {"<contents>": tuple(read(value) for read in contents)})
+    elif issubclass(cls, BaseException):
+        shape = shape._replace(extras=lambda error: {"args": error.args})
     return with_attributes(shape, cls, [*fields, "_attrs_cached_hash"])

@@ -39,6 +39,14 @@ class Site:
         self.only_calls_itself = self.own is not None and cpython.is_only_called(code, self.own[0])
         self.view: Callable[[Any], Callable[..., Any]] | None = None
         """For the library's own sites: gives the standard callable that a function made here stands for."""
+        self.items: Callable[[Any], list[tuple[str, Any]]] | None = None
+        """For the same: gives the closure items to show, where the slots hold the library's bookkeeping."""
+        self.origin: CodeType | None = None
+        """The code that this code is a rewriting of."""
+        self.module_cells: frozenset[str] = frozenset()
+        """The cells that were module variables before that rewriting."""
+        self.notes: dict[object, Any] = {}
+        """What the packages above have worked out about the site. It must not refer to the code either."""
         self.layouts: dict[object, Any] = {}
         self.recent: dict[object, weakref.ref[Any]] = {}
         self._parameters = code.co_varnames[: code.co_argcount]
@@ -62,6 +70,16 @@ class Site:
 def site_of(code: CodeType) -> Site:
     # By identity, because code objects from different files can compare equal.
     return _sites.get(id(code)) or _sites.setdefault(id(code), Site(code))
+
+
+def note_rewriting(original: CodeType, rewritten: CodeType) -> None:
+    """Tie the code nested in `rewritten` to what it was, for the functions that will be made from it."""
+    for old, new in zip(original.co_consts, rewritten.co_consts, strict=True):
+        if new is not old and isinstance(new, CodeType):
+            site = site_of(new)
+            site.origin = old
+            site.module_cells = site_of(old).module_cells.union(new.co_freevars[len(old.co_freevars) :])
+            note_rewriting(old, new)
 
 
 def _forgetter(key: int, sites: dict[int, Site] = _sites) -> Callable[[object], object]:

@@ -1,5 +1,6 @@
 """The shapes of built-in and standard-library values: all their visible state, even where `==` ignores some."""
 
+import gc
 import math
 import sys
 import types
@@ -108,7 +109,7 @@ MEMBER = Shape(OBJECT, key=_member_key)
 _SINGLETON = Shape(ATOM, key=lambda _: 0)
 _BUILTIN = Shape(PARTS, _builtin_parts, step=lambda _, position: (".__qualname__", ".__self__", "")[position])
 _MOMENT = Shape(ATOM, key=_moment_key, extras=_named("tzinfo", "fold"))
-_VIEW = Shape(PARTS, tuple, hashable=False, meaning=ELEMENTS)
+_VIEW = Shape(PARTS, tuple, _named("mapping"), hashable=False, meaning=ELEMENTS)
 
 _BY_CLASS: dict[type, Shape] = {
     type(None): _SINGLETON,
@@ -121,7 +122,7 @@ _BY_CLASS: dict[type, Shape] = {
     bytearray: Shape(ATOM, key=bytes),
     float: Shape(ATOM, key=float_key),
     complex: Shape(ATOM, key=lambda z: (float_key(z.real), float_key(z.imag)), orderable=False),
-    memoryview: Shape(ATOM, key=lambda m: (m.format, m.shape, m.readonly, m.tobytes()), hashable=False),
+    memoryview: Shape(ATOM, key=lambda m: (m.format, m.shape, m.strides, m.readonly, m.tobytes()), hashable=False),
     range: record("start", "stop", "step"),
     slice: record("start", "stop", "step"),
     tuple: _elements(tuple, meaning=POSITIONS),
@@ -131,7 +132,7 @@ _BY_CLASS: dict[type, Shape] = {
     dict: _mapping(dict.items),
     type({}.keys()): _VIEW,
     type({}.items()): _VIEW,
-    types.MappingProxyType: _mapping(_proxied, hashable=False),
+    types.MappingProxyType: _mapping(_proxied, hashable=False, extras=lambda p: {"<mapping>": gc.get_referents(p)}),
     types.SimpleNamespace: _mapping(lambda value: vars(value).items(), hashable=False),
     types.UnionType: record("__args__"),
     types.MethodType: Shape(

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from intensional.core.calling import defaults_of, keyword_defaults_of, plain_function
 from intensional.core.capture import State, settle
 from intensional.core.constraints import Constraint
+from intensional.core.cpython import HINT_ATTRIBUTES
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.layout import LINK, SELF, SHARED, VALUE, Slot
 from intensional.core.shape import ATOM, FUNCTION, ByIdentity, Lenient, Shape
 from intensional.core.shapes import describe
-from intensional.core.site import GLOBAL, Label
+from intensional.core.site import Label
 from intensional.core.typereps import TypeRep, typerep
 
 if TYPE_CHECKING:
@@ -81,6 +82,8 @@ class Surface:
     def closure(self) -> tuple[ClosureItem, ...]:
         """What the function captured, sorted by name."""
         template, values = settle(self)
+        if items := template.layout.site.items:
+            return tuple(ClosureItem(name, value) for name, value in sorted(items(self), key=lambda item: item[0]))
         slots = zip(template.layout.slots, values, strict=True)
         return tuple(ClosureItem(slot.name, value) for slot, value in slots if slot.mode <= SHARED)
 
@@ -140,7 +143,7 @@ class Surface:
         template = self._state[0]
         view = template.layout.site.view
         if name == "__wrapped__":
-            return view(self) if view else self._unwrapped()
+            return self._original() if view else self._unwrapped()
         if name == "__signature__" and view:
             try:
                 return inspect.signature(view(self))
@@ -159,7 +162,7 @@ class Surface:
             self._hints = {"__annotations__": dict(zip(self._hints[::2], self._hints[1::2], strict=True))}
         hints = self._hints or {}
         if name == "__annotations__" and name not in hints:
-            return hints["__annotate__"](1) if "__annotate__" in hints else {}
+            hints = self._hints = hints | {name: hints["__annotate__"](1) if "__annotate__" in hints else {}}
         if name in hints or name in usual:
             return hints.get(name, usual.get(name))
         raise AttributeError(f"'Function' object has no attribute {name!r}", name=name, obj=self)
@@ -168,13 +171,14 @@ class Surface:
         # Looking at a function is no use of it: a decorator may look before the def's name is bound.
         plain = plain_function(self, self._state)
         plain.__doc__, plain.__module__ = self.__doc__, self.__module__
-        for name, hint in self._hint_attributes().items():
-            setattr(plain, name, hint)
+        for name in HINT_ATTRIBUTES:
+            if hint := getattr(self, name, None):
+                setattr(plain, name, hint)
         return plain
 
-    def _hint_attributes(self) -> dict[str, Any]:
-        self._describe("__type_params__")
-        return self._hints or {}
+    def __set_name__(self, owner: type, name: str) -> None:
+        if name in ("__init_subclass__", "__class_getitem__"):  # `type` does this for plain functions only
+            setattr(owner, name, classmethod(self))  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         return brief(self)
@@ -201,7 +205,7 @@ class Surface:
 def _marked(slot: Slot, value: object) -> object:
     if slot.mode != VALUE:
         return ByIdentity(value)
-    return Lenient(value) if slot.source == GLOBAL else value
+    return Lenient(value) if slot.exempt else value
 
 
 def _head(function: Surface) -> tuple[Any, ...]:

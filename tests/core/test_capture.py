@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 import sys
 import traceback
 from unittest import mock
@@ -104,6 +105,20 @@ def test_module_variables_are_never_refused(constraint):
     )
     made = sorted(names["made"])
     assert len(set(made)) == 7 and made[::2] == made[1::2]
+
+
+def test_a_module_variable_stays_one_for_a_function_made_inside_another():
+    names = module(
+        """
+        made = []
+        for table in ({}, {}, (1j,), 1):
+            outer = intensional(lambda: intensional(lambda: table, Ord & Hash))
+            made += [outer(), outer()]
+    """,
+        Ord=Ord,
+        Hash=Hash,
+    )
+    assert len(set(names["made"])) == 4 and [f() for f in names["made"][::2]] == [{}, {}, (1j,), 1]
 
 
 def test_an_own_constraint_checks_module_variables():
@@ -320,3 +335,61 @@ def test_attributes_count():
 def test_bad_arguments_name_the_cause(call, message):
     with pytest.raises(IntensionalError, match=message):
         call()
+
+
+@pytest.mark.parametrize("extra", ["0", "locals()", "[k for k in 'a']"])
+def test_a_function_made_inside_another_is_the_same_as_one_made_outside(extra):
+    names = module(f"k = 1\ndef make(n): return ({extra}, intensional(lambda: n + k))[1]")
+    made = [intensional(names["make"])(1) for _ in range(3)] + [names["make"](1)]
+    names["k"] = 2
+    assert len(set(made)) == 1 and [f() for f in made] == [2] * 4 and names["make"](1) != made[0]
+
+
+def test_a_nested_function_sees_the_own_name_as_intensional():
+    def make():
+        @intensional(Ord)
+        def count(n):
+            return intensional(lambda: count(n - 1), Ord)
+
+        return count
+
+    assert make()(3) == make()(3)
+
+
+def test_a_bound_method_under_its_own_name_is_a_variable():
+    names = module("""
+        import re
+        from random import randint, random
+        made = []
+        for match in (re.compile("a").match, re.compile("b").match):
+            made.append(intensional(lambda: (bool(match("a")), randint, random)))
+    """)
+    assert [f()[0] for f in names["made"]] == [True, False] and len(names["made"][0].closure) == 1
+
+
+def test_a_module_variable_that_changed_is_hashed_afresh():
+    names = module("""
+        import dataclasses
+        @dataclasses.dataclass(unsafe_hash=True)
+        class Config: depth: int
+        def make(): return intensional(lambda: config)
+        config = (Config(1),)
+        kept = make()
+        config[0].depth = 2
+        before = make()
+        config = (Config(2),)
+    """)
+    assert len({names["before"], names["make"]()}) == 1
+
+
+def test_module_variables_with_no_order_of_their_own_still_sort_consistently():
+    names = module("""
+        class Plain:
+            def __init__(self, n): self.n = n
+            def __eq__(self, other): return self.n == other.n
+            def __hash__(self): return 0
+        made = []
+        for value in map(Plain, [1, 2, 3] * 3):
+            made.append(intensional(lambda: value))
+    """)
+    assert len(list(itertools.groupby(sorted(names["made"])))) == 3

@@ -97,3 +97,22 @@ def test_curry_needs_an_arity():
     for call in (lambda: curry(max), lambda: curry(max, -1), lambda: flip(3)):
         with pytest.raises(IntensionalError, match=r"test_combinators\.py"):
             call()
+
+
+def test_curry_mixes_keywords_and_positions():
+    f = curry(lambda a, b, c: (a, b, c))
+    assert f(a=1)(2)(3) == f(b=2)(1, 3) == f(c=3)(1)(2) == f(1)(b=2)(3) == (1, 2, 3)
+
+
+def test_the_closure_of_a_partial_application_shows_its_arguments():
+    assert [item[:] for item in volume.partial(2, depth=3).closure] == [
+        ("depth", 3),
+        ("function", volume),
+        ("width", 2),
+    ]
+    assert intensional(len).closure == () and [item.name for item in curry(volume).closure] == ["function"]
+
+
+def test_a_librarys_module_variables_stay_live(python):
+    source = "import mimetypes, intensional; print(intensional.compose(len, mimetypes.guess_type)('a.txt'))"
+    assert python(source) == "2"

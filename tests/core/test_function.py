@@ -158,3 +158,21 @@ def test_importing_loads_no_third_party_module(python):
         print({name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)
     """
     assert python(source) == "{'intensional'}"
+
+
+def test_implicit_class_methods_work():
+    class Parent:
+        @intensional
+        def __init_subclass__(cls):
+            cls.marked = cls.__name__
+
+    class Child(Parent):
+        pass
+
+    assert Child.marked == "Child"
+
+
+def test_annotations_can_be_added():
+    f = intensional(lambda x, y: x)
+    f.__annotations__["x"] = int
+    assert str(inspect.signature(f)) == "(x: int, y)" and typing.get_type_hints(documented.partial(1))["y"] is float

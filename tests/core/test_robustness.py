@@ -1,5 +1,6 @@
 """Depth, sharing, cycles, threads, memory, and users' methods that raise or re-enter."""
 
+import functools
 import gc
 import sys
 import weakref
@@ -15,6 +16,7 @@ NESTINGS = {
     "shared functions": lambda inner: holding((inner, inner), Ord & Hash),
     "tuples": lambda inner: (inner, inner),
     "dataclasses": lambda inner: Box((inner, inner)),
+    "partials": lambda inner: functools.partial(print, inner, inner),
     "sets": lambda inner: frozenset([holding(inner), 0]),
 }
 

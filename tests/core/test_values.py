@@ -91,6 +91,9 @@ LOOKALIKES = [
     ("collections.UserList([1])", "collections.UserList([1.0])"),
     ("types.SimpleNamespace(a=1)", "types.SimpleNamespace(a=True)"),
     ("types.MappingProxyType({1: 1})", "types.MappingProxyType({1: 1.0})"),
+    ("types.MappingProxyType({})", "types.MappingProxyType(collections.defaultdict(int))"),
+    ("{1: 2}.keys()", "{1: 3}.keys()"),
+    ("memoryview(b'aa')", "memoryview(b'abab')[::2]"),
     ("argparse.Namespace(a=1)", "argparse.Namespace(a=1.0)"),
     ("decimal.Decimal('1.0')", "decimal.Decimal('1.00')"),
     ("decimal.Decimal('0')", "decimal.Decimal('-0')"),
@@ -197,6 +200,11 @@ def test_identity_decides_when_equality_gives_no_truth_value():
         def __eq__(self, other):
             return ["an expression"]
 
+    class Ragged(list):
+        def __eq__(self, other):
+            return [x == y for x, y in zip(self, other, strict=True)]
+
+    assert holding(Ragged("a"), Eq) != holding(Ragged("ab"), Eq)
     column = Column()
     assert holding(column, Eq) == holding(column, Eq) != holding(Column(), Eq)
 
