@@ -10,7 +10,7 @@ import sys
 
 from intensional import NATIVE
 
-GROUPS = ["functions"]
+GROUPS = ["functions", "monads", "search"]
 
 
 def measure(group: str, pure: bool) -> dict[str, float]:

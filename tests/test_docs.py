@@ -1,14 +1,13 @@
 """The examples in the docs run, and print what the docs say they print."""
 
 import doctest
+import importlib
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-
-import intensional
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,6 +32,7 @@ def test_example(example, tmp_path):
     assert result.returncode == 0 and result.stdout and not result.stderr, result.stderr
 
 
-def test_the_reference_lists_every_public_name():
+@pytest.mark.parametrize("package", ["intensional", "intensional.monads", "intensional.search"])
+def test_the_reference_lists_every_public_name(package):
     reference = (ROOT / "docs/reference.md").read_text()
-    assert [name for name in intensional.__all__ if not re.search(rf"`{name}\b", reference)] == []
+    assert [name for name in importlib.import_module(package).__all__ if not re.search(rf"`{name}\b", reference)] == []

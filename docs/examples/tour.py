@@ -3,6 +3,8 @@
 import functools
 
 from intensional import NATIVE, ConstraintError, Ord, compose, explain, intensional
+from intensional.monads import List, captures, do
+from intensional.search import Search, choose, solve
 
 
 def adder(k):
@@ -41,7 +43,39 @@ def mistakes_show_at_the_definition():
         print(error)
 
 
-STOPS = [functions_are_values, caches_hit, functions_sort, mistakes_show_at_the_definition]
+def blocks_resume_many_times():
+    @do(List)
+    async def triples(n):
+        a = await List(range(1, n))
+        b = await List(range(a, n))
+        c = await List(c for c in range(b, n) if a * a + b * b == c * c)
+        return a, b, c
+
+    print("right triangles:", list(triples(14)))
+    for capture in captures(triples):
+        print(capture)
+
+
+def searches_merge_equal_continuations():
+    @do(Search)
+    async def subset_sums(numbers):
+        total = 0
+        for number in numbers:
+            total += await choose((0, number))
+        return total
+
+    sums = list(solve(subset_sums(range(1, 61))))
+    print(f"the {2**60:,} subsets of 1..60 have {len(sums):,} different sums")
+
+
+STOPS = [
+    functions_are_values,
+    caches_hit,
+    functions_sort,
+    mistakes_show_at_the_definition,
+    blocks_resume_many_times,
+    searches_merge_equal_continuations,
+]
 
 if __name__ == "__main__":
     print("Running on", "the C accelerator." if NATIVE else "pure Python.")

@@ -167,6 +167,8 @@ static int visit_shaped(Walk *walk, PyObject *shape, PyObject *left, PyObject *r
     if (kind == OPAQUE_KIND) {
         if ((x = PyObject_RichCompare(left, right, Py_EQ)) != NULL)
             answer = PyBool_Check(x) ? x == Py_True : UNDECIDED;
+        else if (PyErr_ExceptionMatches(PyExc_TypeError) || PyErr_ExceptionMatches(PyExc_ValueError))
+            answer = (PyErr_Clear(), UNDECIDED);
     } else if (kind == ATOM) {
         PyObject *key = FIELD(shape, SHAPE_KEY);
         if ((x = PyObject_CallOneArg(key, left)) != NULL && (y = PyObject_CallOneArg(key, right)) != NULL)

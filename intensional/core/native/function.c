@@ -184,6 +184,11 @@ static PyObject *advance(Function *self, PyObject *args)
     return PyBool_FromLong(current);
 }
 
+static PyObject *refuse(PyTypeObject *type, PyObject *Py_UNUSED(args), PyObject *Py_UNUSED(kwargs))
+{
+    return PyObject_CallMethod((PyObject *)type, "__init_subclass__", NULL);
+}
+
 static PyMethodDef methods[] = {
     {"_make", make, METH_VARARGS | METH_CLASS, NULL},
     {"_advance", (PyCFunction)advance, METH_VARARGS, NULL},
@@ -209,6 +214,7 @@ static PyMemberDef members[] = {
 PyTypeObject *make_function_type(PyObject *base)
 {
     static PyType_Slot slots[] = {
+        {Py_tp_new, refuse},
         {Py_tp_dealloc, dealloc},
         {Py_tp_traverse, traverse},
         {Py_tp_clear, clear},
@@ -225,8 +231,7 @@ PyTypeObject *make_function_type(PyObject *base)
         "intensional.Function",
         offsetof(Function, values),
         sizeof(PyObject *),
-        Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL | Py_TPFLAGS_METHOD_DESCRIPTOR |
-            Py_TPFLAGS_DISALLOW_INSTANTIATION,
+        Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL | Py_TPFLAGS_METHOD_DESCRIPTOR,
         slots,
     };
     return (PyTypeObject *)PyType_FromSpecWithBases(&spec, base);

@@ -22,7 +22,7 @@ static inline Py_hash_t slot_hash(Function *function, const Slot *slot, Py_ssize
         return finish_hash((Py_uhash_t)value);
     if (is_atom(value))
         return atom_hash(value);
-    if (slot->source == GLOBAL && FIELD(FIELD(template, TEMPLATE_SEEN), at) == value &&
+    if (slot->exempt && FIELD(FIELD(template, TEMPLATE_SEEN), at) == value &&
         PyLong_AsSsize_t(FIELD(template, TEMPLATE_EPOCH)) == epoch) {
         PyObject *known = FIELD(FIELD(template, TEMPLATE_SEEN_HASHES), at);
         return known == Py_None ? -1 : PyLong_AsSsize_t(known);
@@ -100,7 +100,7 @@ Py_hash_t hash_with(PyObject *root, Table *memo)
     if (is_atom(root))
         return atom_hash(root);
     Frame initial[16], *stack = initial;
-    Py_ssize_t capacity = 16, depth = 0, budget = memo->used ? 0 : UNRECORDED_PARTS;
+    Py_ssize_t capacity = 16, depth = 0, budget = memo->used && !memo->lasting ? 0 : UNRECORDED_PARTS;
     int started = epoch;
     Py_hash_t hash = -1;
     PyObject *value = root;
@@ -122,7 +122,8 @@ Py_hash_t hash_with(PyObject *root, Table *memo)
                 Frame *frame = &stack[depth++];
                 Py_INCREF(value);
                 budget -= 1 + Py_SIZE(frame->parts ? frame->parts : value);
-                if (budget < 0 && shared) {
+                /* A later walk may start anywhere in a chain, so a lasting memo also marks it at intervals. */
+                if (budget < 0 && (shared || (memo->lasting && depth % 32 == 0))) {
                     if ((entry = table_add(memo, value)) == NULL)
                         goto failed;
                     entry->cyclic = frame->recorded = 1;
@@ -134,8 +135,12 @@ Py_hash_t hash_with(PyObject *root, Table *memo)
             Frame *frame = &stack[--depth];
             hash = finish_hash(mix(frame->hash, (Py_uhash_t)frame->next));
             cyclic = frame->cyclic;
-            if (frame->recorded) {
-                Entry *entry = table_find(memo, frame->value);
+            if (frame->recorded || (depth == 0 && budget < 0 && memo->lasting)) {
+                Entry *entry = table_add(memo, frame->value);
+                if (entry == NULL) {
+                    depth++;
+                    goto failed;
+                }
                 entry->hash = hash;
                 entry->cyclic = cyclic;
             }
@@ -167,16 +172,14 @@ done:
 
 Py_hash_t hash_composite(PyObject *value)
 {
-    if (PyTuple_CheckExact(value)) { /* a tuple of atoms is the commonest case */
-        Frame frame = {value, value, 0, (Py_uhash_t)&PyTuple_Type, 0, 0, 0};
-        if (advance(&frame) == NULL)
-            return finish_hash(mix(frame.hash, (Py_uhash_t)frame.next));
-    }
+    Py_hash_t hash = flat_tuple_hash(value);
+    if (hash != -1)
+        return hash;
     /* A user's __hash__ may come back here, with no Python frame in between to count the depth. */
     if (Py_EnterRecursiveCall(" while hashing"))
         return -1;
     Table memo = {0};
-    Py_hash_t hash = hash_with(value, &memo);
+    hash = hash_with(value, &memo);
     table_free(&memo);
     Py_LeaveRecursiveCall();
     return hash;
@@ -193,3 +196,52 @@ Py_hash_t function_hash(PyObject *self)
     function->hash_epoch = epoch;
     return function->hash = finish_hash(mix(frame.hash, (Py_uhash_t)frame.next));
 }
+
+typedef struct {
+    PyObject_HEAD
+    Table memo;
+} Hasher;
+
+static PyObject *call_hasher(Hasher *self, PyObject *args, PyObject *Py_UNUSED(kwargs))
+{
+    PyObject *value;
+    self->memo.lasting = 1;
+    Py_hash_t hash = PyArg_UnpackTuple(args, "Hasher", 1, 1, &value) ? hash_with(value, &self->memo) : -1;
+    return hash == -1 ? NULL : PyLong_FromSsize_t(hash);
+}
+
+static Py_ssize_t hasher_length(Hasher *self)
+{
+    return (Py_ssize_t)self->memo.used;
+}
+
+static int traverse_hasher(Hasher *self, visitproc visit, void *arg)
+{
+    return table_traverse(&self->memo, visit, arg);
+}
+
+static int clear_hasher(Hasher *self)
+{
+    table_free(&self->memo);
+    return 0;
+}
+
+static void dealloc_hasher(Hasher *self)
+{
+    PyObject_GC_UnTrack(self);
+    clear_hasher(self);
+    PyObject_GC_Del(self);
+}
+
+PyTypeObject HasherType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "intensional.core._native.Hasher",
+    .tp_basicsize = sizeof(Hasher),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
+    .tp_new = PyType_GenericNew,
+    .tp_call = (ternaryfunc)call_hasher,
+    .tp_as_sequence = &(PySequenceMethods){.sq_length = (lenfunc)hasher_length},
+    .tp_traverse = (traverseproc)traverse_hasher,
+    .tp_clear = (inquiry)clear_hasher,
+    .tp_dealloc = (destructor)dealloc_hasher,
+};

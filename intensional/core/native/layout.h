@@ -21,12 +21,14 @@ enum {
     TEMPLATE_CHECKS,
     TEMPLATE_MODULE,
     TEMPLATE_DOC,
+    TEMPLATE_LABEL,
+    TEMPLATE_ORIGINAL,
     TEMPLATE_FIELDS_READ
 };
 
 typedef struct {
     int position;
-    unsigned char source, mode, hashed, padding;
+    unsigned char source, mode, hashed, exempt;
 } Slot;
 
 typedef struct {

@@ -89,7 +89,7 @@ static inline PyObject *read_slot(PyFunctionObject *fn, PyObject *template, cons
         if (value == NULL && PyErr_Occurred())
             return NULL;
     }
-    if (slot->mode == VALUE && slot->source != GLOBAL)
+    if (slot->mode == VALUE && !slot->exempt)
         return value;
     switch (slot->mode) {
     case IDENTITY:
@@ -133,7 +133,7 @@ static int check(Function *self, long checks, int all_atoms)
     const Slot *slots = PACKED(self->template)->slots;
     int plain = !(checks & CHECK_OWN);
     for (Py_ssize_t at = 0; plain && checks & CHECK_ORD && at < Py_SIZE(self); at++)
-        plain = slots[at].mode != VALUE || slots[at].source == GLOBAL || is_plainly_orderable(self->values[at], 2);
+        plain = slots[at].mode != VALUE || slots[at].exempt || is_plainly_orderable(self->values[at], 2);
     if (plain)
         return 1;
     PyObject *state = PyObject_GetAttrString((PyObject *)self, "_state");
@@ -157,10 +157,12 @@ static inline PyObject *fill(PyFunctionObject *fn, PyObject *template, long chec
             fits = 0;
         } else if (!is_atom(value)) {
             fits = !is_revealing(value);
-            all_atoms &= slots[at].mode != VALUE || slots[at].source == GLOBAL;
+            all_atoms &= slots[at].mode != VALUE || slots[at].exempt;
         }
     }
     if (fits) {
+        if (FIELD(template, TEMPLATE_ORIGINAL) != Py_None)
+            Py_SETREF(self->template, Py_NewRef(FIELD(template, TEMPLATE_ORIGINAL)));
         self->hints = Py_XNewRef(fn->func_annotations);
         PyObject_GC_Track(self);
         if ((all_atoms && !(checks & CHECK_OWN)) || check(self, checks, all_atoms) > 0)

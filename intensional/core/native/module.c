@@ -1,5 +1,5 @@
 /* The module, and its links to the Python reference. */
-#include "native.h"
+#include "search.h"
 
 Reference reference;
 int epoch;
@@ -63,6 +63,9 @@ static PyObject *py_exact_equal(PyObject *Py_UNUSED(module), PyObject *const *ar
 static PyMethodDef methods[] = {
     {"setup", setup, METH_VARARGS, NULL},
     {"remember", remember, METH_VARARGS, NULL},
+    {"accelerate_nodes", accelerate_nodes, METH_O, NULL},
+    {"accelerate_constructor", accelerate_constructor, METH_O, NULL},
+    {"accelerate_index", accelerate_index, METH_VARARGS, NULL},
     {"set_epoch", set_epoch, METH_O, NULL},
     {"exact_hash", py_exact_hash, METH_O, NULL},
     {"exact_equal", (PyCFunction)(void (*)(void))py_exact_equal, METH_FASTCALL, NULL},
@@ -77,7 +80,9 @@ static int execute(PyObject *module)
         PyErr_SetString(PyExc_ImportError, "the accelerator can be loaded only once in a process");
         return -1;
     }
-    return PyModule_AddType(module, &MakerType);
+    if (PyModule_AddType(module, &MakerType) < 0 || PyModule_AddType(module, &HasherType) < 0)
+        return -1;
+    return PyModule_AddType(module, &TablesType);
 }
 
 static PyModuleDef_Slot slots[] = {{Py_mod_exec, execute}, {0}};

@@ -26,7 +26,7 @@ typedef struct {
 extern Reference reference;
 extern int epoch;
 extern PyTypeObject *FunctionType;
-extern PyTypeObject MakerType;
+extern PyTypeObject MakerType, HasherType;
 
 /* module.c */
 PyObject *shape_of(PyTypeObject *type);
@@ -56,10 +56,12 @@ typedef struct {
 typedef struct {
     Entry *entries;
     size_t mask, used;
+    int lasting; /* whether it serves many walks */
 } Table;
 
 Entry *table_find(const Table *table, PyObject *key);
 Entry *table_add(Table *table, PyObject *key);
+int table_traverse(const Table *table, visitproc visit, void *arg);
 void table_free(Table *table);
 int grow_stack(void **stack, void *initial, Py_ssize_t *capacity, size_t item_size);
 
@@ -108,6 +110,20 @@ static inline Py_hash_t atom_hash(PyObject *value)
     if (type == &PyFloat_Type && isnan(PyFloat_AS_DOUBLE(value)))
         return 0;
     return type == &PyUnicode_Type ? type->tp_hash(value) : finish_hash(type->tp_hash(value) + (Py_uhash_t)type);
+}
+
+/* The hash of a short tuple of atoms, the commonest composite, as the walk would give it. Otherwise -1. */
+static inline Py_hash_t flat_tuple_hash(PyObject *value)
+{
+    if (!PyTuple_CheckExact(value) || PyTuple_GET_SIZE(value) >= UNRECORDED_PARTS)
+        return -1;
+    Py_uhash_t hash = (Py_uhash_t)&PyTuple_Type;
+    for (Py_ssize_t at = 0; at < PyTuple_GET_SIZE(value); at++) {
+        if (!is_atom(FIELD(value, at)))
+            return -1;
+        hash = mix(hash, atom_hash(FIELD(value, at)));
+    }
+    return finish_hash(mix(hash, PyTuple_GET_SIZE(value)));
 }
 
 static inline Py_hash_t exact_hash(PyObject *value)

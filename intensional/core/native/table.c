@@ -20,7 +20,7 @@ Entry *table_add(Table *table, PyObject *key)
 {
     if (table->used * 2 >= table->mask) {
         size_t size = table->entries ? (table->mask + 1) * 2 : 64;
-        Table larger = {PyMem_Calloc(size, sizeof(Entry)), size - 1, table->used};
+        Table larger = {PyMem_Calloc(size, sizeof(Entry)), size - 1, table->used, table->lasting};
         if (larger.entries == NULL)
             return (Entry *)PyErr_NoMemory();
         for (size_t at = 0; table->entries && at <= table->mask; at++)
@@ -39,12 +39,18 @@ Entry *table_add(Table *table, PyObject *key)
 
 void table_free(Table *table)
 {
-    if (table->entries == NULL)
-        return;
-    for (size_t at = 0; at <= table->mask; at++)
-        Py_XDECREF(table->entries[at].key);
-    PyMem_Free(table->entries);
-    *table = (Table){0};
+    Table old = *table;
+    *table = (Table){.lasting = old.lasting};
+    for (size_t at = 0; old.entries != NULL && at <= old.mask; at++)
+        Py_XDECREF(old.entries[at].key);
+    PyMem_Free(old.entries);
+}
+
+int table_traverse(const Table *table, visitproc visit, void *arg)
+{
+    for (size_t at = 0; table->entries != NULL && at <= table->mask; at++)
+        Py_VISIT(table->entries[at].key);
+    return 0;
 }
 
 int grow_stack(void **stack, void *initial, Py_ssize_t *capacity, size_t item_size)

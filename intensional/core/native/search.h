@@ -1,0 +1,157 @@
+/* The search engine's tables. search/tables.py is the reference, and says what they mean.
+ *
+ * Values and nodes are numbered, so that once a value has been hashed, offering it to any number of nodes
+ * touches only integers. Arrays move when they grow: keep a number, not a pointer, across any call.
+ */
+#ifndef INTENSIONAL_SEARCH_H
+#define INTENSIONAL_SEARCH_H
+
+#include "native.h"
+
+/* monads/machine.py and search/requests.py */
+enum { OP_PURE, OP_BIND, OP_MAP, OP_THEN, OP_CALL, OP_RESUME, OP_LIFT, OP_CHOOSE, OP_LOOKUP, OP_INSERT, OP_ITEMS };
+
+typedef uint32_t Id;
+#define NO_ID UINT32_MAX
+#define DISCARD 0 /* the node that drops what it is offered */
+#define NONE_ID 0 /* the value None */
+
+/* Ids in the order of their adding. Two fit in place; past SCANNED, a hash table follows the array. */
+typedef struct {
+    Id count, capacity;
+    union {
+        Id few[2];
+        Id *many;
+    };
+} IdSet;
+
+#define SCANNED 8
+
+/* Finds ids by hash. An entry has 32 bits of the hash, then the id plus one. */
+typedef struct {
+    uint64_t *entries;
+    size_t mask, used;
+} Finder;
+
+enum { CONTINUATION, SLOT, TABLE, CHANNEL };
+
+typedef struct {
+    IdSet seen, consumers;
+    Id owner;    /* the site of a continuation or table; the index of a slot */
+    Id receiver; /* of a continuation; NO_ID for a table */
+    Id held;     /* where its locals, arguments or key start in `kept` */
+    unsigned published : 30, kind : 2;
+} Node;
+
+typedef struct {
+    Id site; /* plus one, so that zero means not yet known */
+    int strict;
+} Exit;
+
+typedef struct {
+    PyObject *step, *run;
+    Exit *exits;
+    Py_ssize_t exit_count, held, steps, continuations, duplicates;
+    int is_tail, is_last;
+} Site;
+
+typedef struct {
+    PyObject *index, *merge, *slots; /* merge may be NULL */
+    IdSet listeners;
+} Contents;
+
+typedef struct {
+    Id node, value;
+} Task;
+
+#define ARRAY(type)                                                                                                    \
+    struct {                                                                                                           \
+        type *at;                                                                                                      \
+        size_t count, capacity;                                                                                        \
+    }
+
+typedef struct {
+    PyObject_HEAD
+    PyObject *steps_object, *calls, *sinks, *names;
+    ARRAY(PyObject *) values, kept;
+    ARRAY(Node) nodes;
+    ARRAY(Site) sites;
+    ARRAY(Contents) indexes;
+    Finder value_finder, node_finder;
+    Table hashes, site_of_step, site_of_operation[3];
+    Id recent_indexes[8];
+    Task *queue;
+    size_t head, tail, queue_mask;
+    Py_ssize_t steps, facts, duplicates;
+    int busy; /* whether a change is under way, during which another may not start */
+    int running;
+} Tables;
+
+extern PyTypeObject TablesType, *SearchType, *IndexType;
+
+/* nodes.c: monadic values are Python objects with three slots, which C reads by offset */
+extern Py_ssize_t op_offset, a_offset, b_offset, name_offset, merge_offset;
+#define MEMBER(object, offset) (*(PyObject **)((char *)(object) + (offset)))
+void recycle(PyObject *request);
+PyObject *accelerate_nodes(PyObject *module, PyObject *computation);
+PyObject *accelerate_constructor(PyObject *module, PyObject *monad);
+PyObject *accelerate_index(PyObject *module, PyObject *args);
+
+/* sets.c */
+int reserve(void *array, size_t item_size, size_t more);
+#define RESERVE(array, more) ((array).count + (more) <= (array).capacity ? 0 : reserve(&(array), sizeof(*(array).at), more))
+int set_append(IdSet *set, Id id);
+void set_free(IdSet *set);
+int finder_add(Finder *finder, uint32_t hash, Id id);
+int grow_queue(Tables *self);
+
+/* interning.c. Each gives NO_ID on an error. */
+Id find_value(Tables *self, PyObject *value, int add, int *found);
+Id new_node(Tables *self, int kind, Id owner, Id receiver, PyObject *const *held, Py_ssize_t count);
+Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize_t count, int *is_new);
+Id site_of_step(Tables *self, PyObject *step);
+Id site_of_operation(Tables *self, long operation, PyObject *function);
+int follow(Tables *self, Id site, Py_ssize_t number, Exit *exit);
+Id contents_of(Tables *self, PyObject *index);
+Id slot_of(Tables *self, PyObject *index, PyObject *key);
+
+/* serving.c */
+int subscribe(Tables *self, Id source, Id consumer);
+int serve(Tables *self, PyObject *request, Id receiver, Id site);
+void diagnose(Tables *self, PyObject *step, PyObject *result);
+int run_tasks(Tables *self, Py_ssize_t limit, Id watched, Py_ssize_t size);
+
+static inline Id *set_items(IdSet *set)
+{
+    return set->capacity ? set->many : set->few;
+}
+
+static inline size_t id_place(Id id, size_t mask)
+{
+    return (size_t)((id * 0x9E3779B97F4A7C15ull) >> 32) & mask;
+}
+
+static inline int set_has(IdSet *set, Id id)
+{
+    if (set->capacity <= SCANNED) {
+        const Id *items = set_items(set);
+        for (Id at = 0; at < set->count; at++)
+            if (items[at] == id)
+                return 1;
+        return 0;
+    }
+    const Id *table = set->many + set->capacity;
+    size_t mask = 2 * (size_t)set->capacity - 1;
+    for (size_t at = id_place(id, mask); table[at] != 0; at = (at + 1) & mask)
+        if (table[at] == id + 1)
+            return 1;
+    return 0;
+}
+
+static inline Id intern(Tables *self, PyObject *value)
+{
+    int found;
+    return value == Py_None ? NONE_ID : find_value(self, value, 1, &found);
+}
+
+#endif

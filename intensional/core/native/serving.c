@@ -1,0 +1,328 @@
+/* The engine's loop: runs steps, and serves what they ask for. Each function returns -1 on an error. */
+#include "search.h"
+
+#define NODE(id) (self->nodes.at[id])
+#define NO_SITE NO_ID
+
+static inline int count_duplicate(Tables *self, Id site)
+{
+    self->duplicates++;
+    if (site != NO_SITE)
+        self->sites.at[site].duplicates++;
+    return 0;
+}
+
+static inline Id site_of_node(Node *node)
+{
+    return node->kind == CONTINUATION ? node->owner : NO_SITE;
+}
+
+static int admit(Tables *self, Id id, Id value)
+{
+    if (self->tail - self->head >= self->queue_mask && grow_queue(self) < 0)
+        return -1;
+    Node *node = &NODE(id);
+    if (set_append(&node->seen, value) < 0)
+        return -1;
+    if (node->kind == CONTINUATION || node->consumers.count ||
+        (node->kind == SLOT && self->indexes.at[node->owner].listeners.count))
+        self->queue[self->tail++ & self->queue_mask] = (Task){id, value};
+    else
+        node->published = node->seen.count;
+    return 0;
+}
+
+static inline int offer(Tables *self, Id id, Id value)
+{
+    if (value == NO_ID)
+        return -1;
+    Node *node = &NODE(id);
+    if (set_has(&node->seen, value))
+        return node->kind == CONTINUATION ? count_duplicate(self, node->owner) : 0;
+    return id == DISCARD ? 0 : admit(self, id, value);
+}
+
+int subscribe(Tables *self, Id source, Id consumer)
+{
+    Node *node = &NODE(source); /* offering adds no nodes, so this stays put */
+    if (set_has(&node->consumers, consumer))
+        return count_duplicate(self, site_of_node(&NODE(consumer)));
+    for (Id at = 0, count = node->published; at < count; at++)
+        if (offer(self, consumer, set_items(&node->seen)[at]) < 0)
+            return -1;
+    return set_append(&node->consumers, consumer);
+}
+
+static Id intern_item(Tables *self, Id slot, Id value)
+{
+    PyObject *pair = PyTuple_Pack(2, self->kept.at[NODE(slot).held], self->values.at[value]);
+    Id id = pair ? intern(self, pair) : NO_ID;
+    Py_XDECREF(pair);
+    return id;
+}
+
+static int offer_to_all(Tables *self, IdSet *nodes, Id value)
+{
+    const Id *ids = set_items(nodes);
+    for (Id at = 0; at < nodes->count; at++)
+        if (offer(self, ids[at], value) < 0)
+            return -1;
+    return 0;
+}
+
+static int publish(Tables *self, Id id, Id value)
+{
+    Node *node = &NODE(id);
+    Contents *contents = node->kind == SLOT ? &self->indexes.at[node->owner] : NULL;
+    int merges = contents != NULL && contents->merge != NULL;
+    if (merges && node->seen.few[0] != value) /* a later merge has replaced it */
+        return 0;
+    if (offer_to_all(self, &node->consumers, value) < 0)
+        return -1;
+    if (contents != NULL && contents->listeners.count &&
+        offer_to_all(self, &contents->listeners, intern_item(self, id, value)) < 0)
+        return -1;
+    node->published = merges ? 1 : node->published + 1;
+    return 0;
+}
+
+static int listen_to(Tables *self, Id index, Id listener)
+{
+    if (index == NO_ID)
+        return -1;
+    Contents *contents = &self->indexes.at[index];
+    if (set_has(&contents->listeners, listener))
+        return count_duplicate(self, site_of_node(&NODE(listener)));
+    PyObject *key, *number;
+    for (Py_ssize_t position = 0; PyDict_Next(contents->slots, &position, &key, &number);) {
+        Id slot = (Id)PyLong_AsSize_t(number);
+        for (Id at = 0, count = NODE(slot).published; at < count; at++)
+            if (offer(self, listener, intern_item(self, slot, set_items(&NODE(slot).seen)[at])) < 0)
+                return -1;
+    }
+    return set_append(&contents->listeners, listener);
+}
+
+static int insert(Tables *self, Id slot, PyObject *value, Id site)
+{
+    if (slot == NO_ID)
+        return -1;
+    Node *node = &NODE(slot);
+    PyObject *merge = node->seen.count ? self->indexes.at[node->owner].merge : NULL;
+    Id id;
+    if (merge == NULL) {
+        id = intern(self, value);
+    } else {
+        PyObject *pair[] = {self->values.at[node->seen.few[0]], value};
+        PyObject *merged = exact_hash(value) == -1 ? NULL : PyObject_Vectorcall(merge, pair, 2, NULL);
+        id = merged == NULL ? NO_ID : merged == pair[0] ? node->seen.few[0] : intern(self, merged);
+        Py_XDECREF(merged);
+    }
+    if (id == NO_ID)
+        return -1;
+    if (set_has(&node->seen, id))
+        return count_duplicate(self, site);
+    Node before = *node;
+    if (merge != NULL)
+        node->seen.count = node->published = 0;
+    if (admit(self, slot, id) < 0) {
+        *node = before;
+        return -1;
+    }
+    self->facts += merge == NULL;
+    return 0;
+}
+
+static int link_call(Tables *self, Id table, Id receiver, int is_new)
+{
+    int is_tail = NODE(receiver).kind == TABLE, is_partial = 0;
+    if (!is_tail && !is_new && PyDict_GET_SIZE(self->sinks)) {
+        PyObject *number = PyLong_FromSize_t(table);
+        is_partial = number ? PyDict_Contains(self->sinks, number) : -1;
+        Py_XDECREF(number);
+    }
+    if (!is_tail && is_partial <= 0)
+        return is_partial < 0 ? -1 : subscribe(self, table, receiver);
+    PyObject *result = PyObject_CallMethod(self->calls, "link", "OIIii", self, table, receiver, is_tail, is_new);
+    Py_XDECREF(result);
+    return result ? 0 : -1;
+}
+
+static int call(Tables *self, PyObject *step, PyObject *arguments, Id receiver)
+{
+    int is_new;
+    Py_ssize_t count = PyTuple_GET_SIZE(arguments);
+    Id site = site_of_step(self, step);
+    Id table = site == NO_ID ? NO_ID : find_node(self, site, NO_ID, &FIELD(arguments, 0), count, &is_new);
+    if (table == NO_ID && site != NO_ID && PyErr_ExceptionMatches(PyExc_TypeError)) {
+        PyErr_Clear();
+        PyObject *unshared = PyObject_CallMethod(self->steps_object, "unshared", "OO", step, arguments);
+        site = unshared ? site_of_step(self, unshared) : NO_ID;
+        Py_XDECREF(unshared);
+        table = site == NO_ID ? NO_ID : find_node(self, site, NO_ID, NULL, 0, &is_new);
+    }
+    if (table == NO_ID)
+        return -1;
+    if (!is_new) {
+        count_duplicate(self, site);
+    } else {
+        Id body = new_node(self, CONTINUATION, site, table, NULL, 0);
+        if (body == NO_ID)
+            return -1;
+        NODE(body).held = NODE(table).held;
+        if (offer(self, body, NONE_ID) < 0)
+            return -1;
+    }
+    return link_call(self, table, receiver, is_new);
+}
+
+static inline long operation_of(PyObject *request)
+{
+    Py_ssize_t operation;
+    if (!PyObject_TypeCheck(request, SearchType) || !MEMBER(request, op_offset) || !MEMBER(request, a_offset) ||
+        !MEMBER(request, b_offset) || !small_int(MEMBER(request, op_offset), &operation))
+        return -1;
+    return (long)operation;
+}
+
+int serve(Tables *self, PyObject *request, Id receiver, Id site)
+{
+    long operation;
+    int is_new;
+    while ((operation = operation_of(request)) >= OP_BIND && operation <= OP_THEN) {
+        PyObject *second = MEMBER(request, b_offset);
+        Id waiting = site_of_operation(self, operation, second);
+        if (waiting == NO_ID || (receiver = find_node(self, waiting, receiver, &second, 1, &is_new)) == NO_ID)
+            return -1;
+        request = MEMBER(request, a_offset);
+    }
+    PyObject *a = operation < 0 ? NULL : MEMBER(request, a_offset), *b = a ? MEMBER(request, b_offset) : NULL;
+    Id slot;
+    switch (operation) {
+    case OP_INSERT:
+        slot = slot_of(self, a, FIELD(b, 0));
+        return insert(self, slot, FIELD(b, 1), site) < 0 ? -1 : offer(self, receiver, NONE_ID);
+    case OP_LOOKUP:
+        slot = slot_of(self, a, b);
+        return slot == NO_ID ? -1 : subscribe(self, slot, receiver);
+    case OP_PURE:
+        return offer(self, receiver, intern(self, a));
+    case OP_CHOOSE:
+        for (Py_ssize_t at = 0; at < PyTuple_GET_SIZE(a); at++)
+            if (offer(self, receiver, intern(self, FIELD(a, at))) < 0)
+                return -1;
+        return 0;
+    case OP_CALL:
+        return call(self, a, b, receiver);
+    case OP_ITEMS:
+        return listen_to(self, contents_of(self, a), receiver);
+    }
+    PyErr_SetString(PyExc_TypeError, "not a Search");
+    return -1;
+}
+
+/* Replaces a pending TypeError by one that names the cause, if Python finds one. */
+void diagnose(Tables *self, PyObject *step, PyObject *result)
+{
+    if (!PyErr_ExceptionMatches(PyExc_TypeError))
+        return;
+    PyObject *type, *value, *traceback;
+    PyErr_Fetch(&type, &value, &traceback);
+    PyObject *nothing = PyObject_CallMethod(self->steps_object, "diagnose", "OO", step, result);
+    if (nothing != NULL) {
+        Py_DECREF(nothing);
+        PyErr_Restore(type, value, traceback);
+        return;
+    }
+    Py_XDECREF(type);
+    Py_XDECREF(value);
+    Py_XDECREF(traceback);
+}
+
+static inline int serve_result(Tables *self, Id site, Id receiver, PyObject *result)
+{
+    Py_ssize_t number = 0, count = PyTuple_GET_SIZE(result) - 2;
+    PyObject *request = FIELD(result, 1), *const *held = &FIELD(result, 0) + 2;
+    small_int(FIELD(result, 0), &number);
+    if (number == 0)
+        return receiver == DISCARD ? 0 : offer(self, receiver, intern(self, request));
+    Site *from = &self->sites.at[site];
+    Exit exit = number < from->exit_count ? from->exits[number] : (Exit){0};
+    if (exit.site == 0 && follow(self, site, number, &exit) < 0)
+        return -1;
+    Site *after = &self->sites.at[exit.site - 1];
+    long operation = operation_of(request);
+    if (operation == OP_CHOOSE && PyTuple_GET_SIZE(MEMBER(request, a_offset)) == 0)
+        return 0;
+    if (after->is_last && operation == OP_PURE)
+        return offer(self, receiver, NONE_ID);
+    if (!after->is_tail && !(after->is_last && operation == OP_INSERT)) {
+        int check = exit.strict, is_new;
+        for (Py_ssize_t at = 0; !check && at < count; at++)
+            check = !is_atom(held[at]) && PyIter_Check(held[at]);
+        if (check) {
+            PyObject *nothing = PyObject_CallMethod(self->steps_object, "check", "OO", self->sites.at[site].step, result);
+            if (nothing == NULL)
+                return -1;
+            Py_DECREF(nothing);
+        }
+        if ((receiver = find_node(self, exit.site - 1, receiver, held, count, &is_new)) == NO_ID)
+            return -1;
+    }
+    return serve(self, request, receiver, site);
+}
+
+static inline int step(Tables *self, Task task)
+{
+    Node *node = &NODE(task.node);
+    Id site = node->owner, receiver = node->receiver;
+    Site *info = &self->sites.at[site];
+    /* A rule may add facts, which moves `kept`. The objects in it stay alive. */
+    PyObject *few[16], **arguments = info->held < 16 ? few : PyMem_New(PyObject *, info->held + 1);
+    if (arguments == NULL) {
+        PyErr_NoMemory();
+        return -1;
+    }
+    for (Py_ssize_t at = 0; at < info->held; at++)
+        arguments[at] = self->kept.at[node->held + at];
+    arguments[info->held] = self->values.at[task.value];
+    self->steps++;
+    info->steps++;
+    self->busy = 0;
+    PyObject *result = PyObject_Vectorcall(info->run, arguments, info->held + 1, NULL);
+    self->busy = 1;
+    if (arguments != few)
+        PyMem_Free(arguments);
+    if (result == NULL)
+        return -1;
+    int status = serve_result(self, site, receiver, result);
+    if (status < 0)
+        diagnose(self, self->sites.at[site].step, result);
+    PyObject *request = Py_NewRef(FIELD(result, 1));
+    Py_DECREF(result);
+    recycle(request);
+    return status;
+}
+
+int run_tasks(Tables *self, Py_ssize_t limit, Id watched, Py_ssize_t size)
+{
+    for (unsigned done = 1; self->head != self->tail; done++) {
+        if (watched != NO_ID && NODE(watched).seen.count > size)
+            break;
+        if (done % 64 == 0 && PyErr_CheckSignals() < 0)
+            return -1;
+        Task task = self->queue[self->head & self->queue_mask];
+        if (NODE(task.node).kind != CONTINUATION) {
+            if (publish(self, task.node, task.value) < 0)
+                return -1;
+        } else if (self->steps >= limit) {
+            break;
+        } else if (step(self, task) < 0) {
+            self->head++;
+            self->queue[self->tail++ & self->queue_mask] = task;
+            return -1;
+        }
+        self->head++;
+    }
+    return 0;
+}

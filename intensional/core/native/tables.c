@@ -1,0 +1,245 @@
+/* The Tables type: what Python calls. Nodes are known to Python by their numbers. */
+#include "search.h"
+
+static int begin_change(Tables *self)
+{
+    if (self->busy) {
+        Py_XDECREF(PyObject_CallMethod(self->steps_object, "busy", NULL));
+        return -1;
+    }
+    self->busy = 1;
+    return 0;
+}
+
+static int node_number(Tables *self, PyObject *number, Id if_none, Id *id)
+{
+    size_t value = number == Py_None ? if_none : PyLong_AsSize_t(number);
+    *id = (Id)value;
+    if (value < self->nodes.count || number == Py_None)
+        return 1;
+    PyErr_SetString(PyExc_ValueError, "no such node");
+    return 0;
+}
+
+static PyObject *channel(Tables *self, PyObject *Py_UNUSED(unused))
+{
+    if (begin_change(self) < 0)
+        return NULL;
+    Id id = new_node(self, CHANNEL, NO_ID, NO_ID, NULL, 0);
+    self->busy = 0;
+    return id == NO_ID ? NULL : PyLong_FromSize_t(id);
+}
+
+static PyObject *start(Tables *self, PyObject *args)
+{
+    PyObject *request, *number, *result;
+    Id receiver;
+    if (!PyArg_UnpackTuple(args, "start", 2, 2, &request, &number) || !node_number(self, number, DISCARD, &receiver) ||
+        begin_change(self) < 0)
+        return NULL;
+    int status = serve(self, request, receiver, NO_ID);
+    self->busy = 0;
+    if (status == 0)
+        Py_RETURN_NONE;
+    if ((result = PyTuple_Pack(2, Py_True, request)) != NULL)
+        diagnose(self, Py_None, result);
+    Py_XDECREF(result);
+    return NULL;
+}
+
+static PyObject *run(Tables *self, PyObject *args)
+{
+    Py_ssize_t limit, size;
+    PyObject *number;
+    Id watched;
+    if (!PyArg_ParseTuple(args, "nOn", &limit, &number, &size) || !node_number(self, number, NO_ID, &watched))
+        return NULL;
+    if (self->running)
+        return PyObject_CallMethod(self->steps_object, "busy", NULL);
+    if (begin_change(self) < 0)
+        return NULL;
+    self->running = 1;
+    int status = run_tasks(self, limit, watched, size);
+    self->running = self->busy = 0;
+    return status < 0 ? NULL : PyBool_FromLong(self->head == self->tail);
+}
+
+/* Called by `Calls.link`, in the middle of a change. */
+static PyObject *py_subscribe(Tables *self, PyObject *args)
+{
+    PyObject *first, *second;
+    Id source, consumer;
+    if (!PyArg_UnpackTuple(args, "subscribe", 2, 2, &first, &second) || !node_number(self, first, DISCARD, &source) ||
+        !node_number(self, second, DISCARD, &consumer) || subscribe(self, source, consumer) < 0)
+        return NULL;
+    Py_RETURN_NONE;
+}
+
+static PyObject *slots(Tables *self, PyObject *index)
+{
+    PyObject *name = PyObject_GetAttrString(index, "name");
+    int known = name ? PyDict_Contains(self->names, name) : -1;
+    Py_XDECREF(name);
+    if (known <= 0)
+        return known < 0 ? NULL : PyDict_New();
+    Id id = contents_of(self, index);
+    return id == NO_ID ? NULL : PyDictProxy_New(self->indexes.at[id].slots);
+}
+
+static PyObject *size(Tables *self, PyObject *number)
+{
+    Id id;
+    return node_number(self, number, DISCARD, &id) ? PyLong_FromSize_t(self->nodes.at[id].seen.count) : NULL;
+}
+
+static PyObject *values(Tables *self, PyObject *args)
+{
+    PyObject *number, *list;
+    Id id, at;
+    if (!PyArg_ParseTuple(args, "OI", &number, &at) || !node_number(self, number, DISCARD, &id))
+        return NULL;
+    for (list = PyList_New(0); list != NULL && at < self->nodes.at[id].seen.count; at++)
+        if (PyList_Append(list, self->values.at[set_items(&self->nodes.at[id].seen)[at]]) < 0)
+            Py_CLEAR(list);
+    return list;
+}
+
+static PyObject *has(Tables *self, PyObject *args)
+{
+    PyObject *number, *value;
+    Id id;
+    int found;
+    if (!PyArg_UnpackTuple(args, "has", 2, 2, &number, &value) || !node_number(self, number, DISCARD, &id))
+        return NULL;
+    Id known = find_value(self, value, 0, &found);
+    return PyErr_Occurred() ? NULL : PyBool_FromLong(known != NO_ID && set_has(&self->nodes.at[id].seen, known));
+}
+
+static PyObject *facts(Tables *self, PyObject *Py_UNUSED(unused))
+{
+    return PyLong_FromSsize_t(self->facts);
+}
+
+static PyObject *sites(Tables *self, PyObject *Py_UNUSED(unused))
+{
+    PyObject *list = PyList_New(0);
+    for (size_t at = 0; list != NULL && at < self->sites.count; at++) {
+        Site site = self->sites.at[at];
+        PyObject *row = Py_BuildValue("Onnn", site.step, site.steps, site.continuations, site.duplicates);
+        if (row == NULL || PyList_Append(list, row) < 0)
+            Py_CLEAR(list);
+        Py_XDECREF(row);
+    }
+    return list;
+}
+
+static int traverse(Tables *self, visitproc visit, void *arg)
+{
+    Py_VISIT(self->steps_object);
+    Py_VISIT(self->calls);
+    Py_VISIT(self->sinks);
+    Py_VISIT(self->names);
+    for (size_t at = 0; at < self->values.count; at++)
+        Py_VISIT(self->values.at[at]);
+    for (size_t at = 0; at < self->kept.count; at++)
+        Py_VISIT(self->kept.at[at]);
+    for (size_t at = 0; at < self->sites.count; at++) {
+        Py_VISIT(self->sites.at[at].step);
+        Py_VISIT(self->sites.at[at].run);
+    }
+    for (size_t at = 0; at < self->indexes.count; at++) {
+        Py_VISIT(self->indexes.at[at].index);
+        Py_VISIT(self->indexes.at[at].merge);
+        Py_VISIT(self->indexes.at[at].slots);
+    }
+    int status = table_traverse(&self->hashes, visit, arg);
+    for (int n = 0; n < 4 && status == 0; n++)
+        status = table_traverse(n < 3 ? &self->site_of_operation[n] : &self->site_of_step, visit, arg);
+    return status;
+}
+
+/* There is no tp_clear: a cycle through the tables also passes through the Engine that holds them. */
+static void dealloc(Tables *self)
+{
+    PyObject_GC_UnTrack(self);
+    for (size_t at = 0; at < self->values.count; at++)
+        Py_DECREF(self->values.at[at]);
+    for (size_t at = 0; at < self->kept.count; at++)
+        Py_DECREF(self->kept.at[at]);
+    for (size_t at = 0; at < self->nodes.count; at++) {
+        set_free(&self->nodes.at[at].seen);
+        set_free(&self->nodes.at[at].consumers);
+    }
+    for (size_t at = 0; at < self->sites.count; at++) {
+        Py_DECREF(self->sites.at[at].step);
+        Py_DECREF(self->sites.at[at].run);
+        PyMem_Free(self->sites.at[at].exits);
+    }
+    for (size_t at = 0; at < self->indexes.count; at++) {
+        Py_DECREF(self->indexes.at[at].index);
+        Py_XDECREF(self->indexes.at[at].merge);
+        Py_DECREF(self->indexes.at[at].slots);
+        set_free(&self->indexes.at[at].listeners);
+    }
+    void *arrays[] = {self->values.at, self->kept.at, self->nodes.at,            self->sites.at,
+                      self->indexes.at, self->queue,  self->value_finder.entries, self->node_finder.entries};
+    for (size_t at = 0; at < sizeof arrays / sizeof *arrays; at++)
+        PyMem_Free(arrays[at]);
+    table_free(&self->hashes);
+    table_free(&self->site_of_step);
+    for (int n = 0; n < 3; n++)
+        table_free(&self->site_of_operation[n]);
+    Py_XDECREF(self->steps_object);
+    Py_XDECREF(self->calls);
+    Py_XDECREF(self->sinks);
+    Py_XDECREF(self->names);
+    PyObject_GC_Del(self);
+}
+
+static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(kwargs))
+{
+    PyObject *steps, *calls;
+    int found;
+    Tables *self = PyArg_UnpackTuple(args, "Tables", 2, 2, &steps, &calls) ? (Tables *)type->tp_alloc(type, 0) : NULL;
+    if (self == NULL)
+        return NULL;
+    self->steps_object = Py_NewRef(steps);
+    self->calls = Py_NewRef(calls);
+    self->hashes.lasting = 1;
+    if ((self->sinks = PyObject_GetAttrString(calls, "sinks")) == NULL || (self->names = PyDict_New()) == NULL ||
+        new_node(self, CHANNEL, NO_ID, NO_ID, NULL, 0) != DISCARD || find_value(self, Py_None, 1, &found) != NONE_ID)
+        Py_CLEAR(self);
+    return (PyObject *)self;
+}
+
+static PyMethodDef methods[] = {
+    {"channel", (PyCFunction)channel, METH_NOARGS, NULL},
+    {"start", (PyCFunction)start, METH_VARARGS, NULL},
+    {"run", (PyCFunction)run, METH_VARARGS, NULL},
+    {"subscribe", (PyCFunction)py_subscribe, METH_VARARGS, NULL},
+    {"slots", (PyCFunction)slots, METH_O, NULL},
+    {"size", (PyCFunction)size, METH_O, NULL},
+    {"values", (PyCFunction)values, METH_VARARGS, NULL},
+    {"has", (PyCFunction)has, METH_VARARGS, NULL},
+    {"facts", (PyCFunction)facts, METH_NOARGS, NULL},
+    {"sites", (PyCFunction)sites, METH_NOARGS, NULL},
+    {0},
+};
+
+static PyMemberDef members[] = {
+    {"steps", T_PYSSIZET, offsetof(Tables, steps), READONLY, NULL},
+    {"duplicates", T_PYSSIZET, offsetof(Tables, duplicates), READONLY, NULL},
+    {0},
+};
+
+PyTypeObject TablesType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "intensional.core._native.Tables",
+    .tp_basicsize = sizeof(Tables),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
+    .tp_new = create,
+    .tp_traverse = (traverseproc)traverse,
+    .tp_dealloc = (destructor)dealloc,
+    .tp_methods = methods,
+    .tp_members = members,
+};

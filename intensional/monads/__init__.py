@@ -1,0 +1,40 @@
+"""Monads whose values compare, hash and order, and do-notation for them."""
+
+from intensional.monads.coroutine import Coroutine, CoroutineT, Done, Suspended
+from intensional.monads.errors import DoError
+from intensional.monads.free import Free
+from intensional.monads.free_applicative import FreeApplicative
+from intensional.monads.identity import Identity
+from intensional.monads.list import List, ListT
+from intensional.monads.maybe import Just, Maybe, MaybeT, Nothing
+from intensional.monads.monad import Monad
+from intensional.monads.notation.block import captures, do
+from intensional.monads.reader import Reader, ReaderT
+from intensional.monads.state import State, StateT
+from intensional.monads.writer import Writer, WriterT
+
+__all__ = [
+    "Coroutine",
+    "CoroutineT",
+    "DoError",
+    "Done",
+    "Free",
+    "FreeApplicative",
+    "Identity",
+    "Just",
+    "List",
+    "ListT",
+    "Maybe",
+    "MaybeT",
+    "Monad",
+    "Nothing",
+    "Reader",
+    "ReaderT",
+    "State",
+    "StateT",
+    "Suspended",
+    "Writer",
+    "WriterT",
+    "captures",
+    "do",
+]

@@ -1,0 +1,63 @@
+"""How monads take functions and iterables: each is fixed at the time it is given."""
+
+from collections.abc import Callable, Iterable, Sequence, Sized
+from itertools import islice
+from types import FunctionType
+from typing import Any, TypeVar
+
+from intensional.core.application import call_site, is_library_function, make
+from intensional.core.constraints import Eq, Hash
+from intensional.core.display import brief
+from intensional.core.errors import ConstraintError, UsageError
+from intensional.core.function import Function, make_function
+from intensional.core.layout import VALUE
+from intensional.core.variables import exempt_mode
+
+A = TypeVar("A")
+
+COPY_LIMIT = 1_000_000
+"""The most elements that are taken from an iterable with no length."""
+
+
+def lifted(fn: Any) -> Callable[..., Any]:
+    """`fn` as a value. What it captures is compared by identity if it cannot be hashed."""
+    if type(fn) is Function:
+        return fn
+    if type(fn) is not FunctionType:
+        require_callable(fn)
+        return fn if exempt_mode(fn) == VALUE else make(_calling(fn), Hash, ("fn",))
+    if "<" not in fn.__qualname__ and is_library_function(fn):
+        return fn
+    try:
+        return make_function(fn, Hash)
+    except ConstraintError:
+        template, values = make_function(fn, Eq)._state
+        pairs = zip(template.layout.slots, values, strict=True)
+        shared = [slot.name for slot, value in pairs if slot.mode == VALUE and exempt_mode(value) != VALUE]
+        return make(fn, Hash, tuple(shared))
+    except UsageError:  # it assigns an outer variable, so it stays plain, and equals only itself
+        return fn
+
+
+def _calling(fn: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args: fn(*args)
+
+
+def require_callable(fn: object) -> None:
+    if not callable(fn):
+        raise UsageError(f"expected a function at {call_site()}, not {brief(fn)}.")
+
+
+def frozen(items: Iterable[A], user: str) -> Sequence[A]:
+    """An immutable copy of `items`. A range needs none."""
+    if type(items) is tuple or type(items) is range:
+        return items
+    if isinstance(items, Sized):
+        return tuple(items)
+    copy = tuple(islice(items, COPY_LIMIT + 1))
+    if len(copy) > COPY_LIMIT:
+        raise UsageError(
+            f"{user} at {call_site()} got an iterable that did not end within the limit of {COPY_LIMIT:,} elements. "
+            "Use a range or a while loop, or pass a tuple if it does end."
+        )
+    return copy

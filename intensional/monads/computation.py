@@ -1,0 +1,133 @@
+"""The built-in monads' common form: a tree of operations, which `machine` runs."""
+
+import copyreg
+import weakref
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeVar
+
+from intensional.core.display import brief
+from intensional.core.errors import UsageError
+from intensional.core.shape import PARTS, Shape, no_step
+from intensional.core.shapes import describe
+from intensional.core.switch import NATIVE, native
+from intensional.monads.arguments import lifted
+from intensional.monads.machine import BIND, CALL, LIFT, MAP, PURE, RESUME, THEN, Stack, function_name
+from intensional.monads.monad import Monad, belongs, mismatch
+from intensional.monads.step import Step
+
+A = TypeVar("A", covariant=True)
+
+_new = object.__new__
+
+
+class Computation(Monad[A]):
+    __slots__ = ("_a", "_b", "_op")
+    _op: int
+    _a: Any
+    _b: Any
+
+    _family: ClassVar[Any]
+    """The class whose values may be bound together."""
+    _inner: ClassVar[Any] = None
+    """A transformer's inner monad."""
+    _effects: ClassVar[tuple[str, ...]] = ()
+    """How to print each effect, in order."""
+
+    def __init_subclass__(cls, family: bool = False) -> None:
+        super().__init_subclass__()
+        if family:
+            cls._family = cls
+
+    def __init__(self, *args: object) -> None:
+        raise UsageError(f"{type(self).__name__} has no constructor. Use {type(self).__name__}.pure(value).")
+
+    @classmethod
+    def _node(cls, operation: int, a: object = None, b: object = None) -> Self:
+        node = _new(cls)
+        node._op = operation
+        node._a = a
+        node._b = b
+        return node
+
+    @classmethod
+    def pure(cls, value: Any) -> Any:
+        return cls._node(PURE, value)
+
+    def bind(self, f: Callable[[A], Any]) -> Any:
+        return self._node(BIND, self, lifted(f))
+
+    def map(self, f: Callable[[A], Any]) -> Any:
+        return self._node(MAP, self, lifted(f))
+
+    def then(self, after: Monad[Any]) -> Any:
+        if not isinstance(after, self._family):
+            raise mismatch(self._family, after, "then() got")
+        return self._node(THEN, self, after)
+
+    @classmethod
+    def _enter(cls, step: Step, arguments: tuple[Any, ...]) -> Any:
+        return cls._node(CALL, step, arguments)
+
+    @classmethod
+    def _resume(cls, step: Step, held: tuple[Any, ...], value: object) -> Any:
+        return cls._continue((step, held, None), value)
+
+    @classmethod
+    def _continue(cls, stack: Stack, value: object) -> Any:
+        return cls._node(RESUME, stack, value)
+
+    def __repr__(self) -> str:
+        name, operation = type(self).__name__, self._op
+        if operation in (BIND, MAP, THEN):
+            second = brief(self._b) if operation == THEN else function_name(self._b)
+            return f"{brief(self._a)}.{('bind', 'map', 'then')[operation - BIND]}({second})"
+        if operation == CALL:
+            return f"<{name}: {self._a.name}({', '.join(map(brief, self._b))})>"
+        if operation == RESUME:
+            return f"<{name}: resumed with {brief(self._b)}>"
+        form = ".pure({})" if operation == PURE else (".lift({})", *self._effects)[operation - LIFT]
+        return name + form.format(brief(self._a), brief(self._b))
+
+
+if NATIVE:
+    native.accelerate_nodes(Computation)
+
+describe(Computation, Shape(PARTS, lambda node: (node._op, node._a, node._b), step=no_step), sealed=False)
+
+
+class Transformed(Computation[A]):
+    """The base of the monads that a transformer gives."""
+
+    __slots__ = ()
+
+    @classmethod
+    def lift(cls, computation: Monad[Any]) -> Any:
+        """A computation of the inner monad, as one of this monad."""
+        if not belongs(computation, cls._inner):
+            raise mismatch(cls._inner, computation, f"{cls.__name__}.lift got")
+        return cls._node(LIFT, computation)
+
+
+class TransformedType(type):
+    """The class of transformed monads, so that they pickle as the transformer and its argument."""
+
+    _transformer: Callable[[Any], Any]
+    _inner: Any
+
+
+copyreg.pickle(TransformedType, lambda monad: (monad._transformer, (monad._inner,)))
+
+_transformed: "weakref.WeakValueDictionary[tuple[object, int], Any]" = weakref.WeakValueDictionary()
+
+
+def transform(transformer: Callable[[Any], Any], base: type[Any], inner: Any) -> Any:
+    """The one class that `transformer` gives for `inner`."""
+    if not (isinstance(inner, type) and issubclass(inner, Monad)):
+        raise UsageError(f"{transformer.__name__} takes a monad's class, such as List, not {brief(inner)}.")
+    key = (transformer, id(inner))
+    if (found := _transformed.get(key)) is None:
+        members = {"__slots__": (), "__module__": "intensional.monads", "__doc__": transformer.__doc__}
+        members |= {"_inner": inner, "_transformer": staticmethod(transformer)}  # type: ignore[dict-item]
+        made = TransformedType(f"{transformer.__name__}({inner.__name__})", (base,), members, family=True)
+        found = _transformed.setdefault(key, made)
+    return found

@@ -1,0 +1,95 @@
+"""Computations that pause with a request, and can be resumed any number of times."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from intensional.core.constraints import Eq
+from intensional.core.function import Function, make_function
+from intensional.core.shape import FIELDS, record
+from intensional.core.shapes import describe
+from intensional.monads.computation import Computation, Transformed, transform
+from intensional.monads.machine import EFFECT, Machine, Stack, resuming
+from intensional.monads.monad import Comparable, Monad
+from intensional.monads.step import Step
+
+A = TypeVar("A", covariant=True)
+
+SUSPEND = EFFECT
+
+
+@dataclass(frozen=True, eq=False)
+class Done(Comparable, Generic[A]):
+    """A coroutine that has finished."""
+
+    value: A
+
+
+@dataclass(frozen=True, eq=False)
+class Suspended(Comparable):
+    """A coroutine that waits. `continuation(answer)` is the coroutine that goes on from there."""
+
+    request: Any
+    continuation: Function[[Any], Any]
+
+
+describe(Done, record("value", meaning=FIELDS))
+describe(Suspended, record("request", "continuation", meaning=FIELDS))
+
+
+class _Suspending(Computation[A]):
+    __slots__ = ()
+    _effects = (".suspend({})",)
+
+    @classmethod
+    def suspend(cls, request: object) -> Any:
+        """The computation that pauses with `request`, and gives the answer that it is resumed with."""
+        return cls._node(SUSPEND, request)
+
+    def resume(self) -> Any:
+        """Run to the next pause: `Done` or `Suspended`; for a transformer, as a computation of the inner monad."""
+        return _run(self, None, None, self._family)
+
+
+class Coroutine(_Suspending[A], family=True):
+    """A computation that can `suspend`.
+
+    >>> from intensional.monads import Coroutine
+    >>> paused = Coroutine.suspend("name?").map(str.upper).resume()
+    >>> paused.request, [paused.continuation(name).resume() for name in ("a", "b")]
+    ('name?', [Done(value='A'), Done(value='B')])
+    """
+
+    __slots__ = ()
+
+
+class CoroutineOver(_Suspending[A], Transformed[A]):
+    __slots__ = ()
+
+    def run(self) -> Any:
+        """The same as `resume`, under the name that the other transformers use."""
+        return self.resume()
+
+
+def CoroutineT(inner: type[Monad[Any]]) -> type[CoroutineOver[Any]]:
+    """`inner`, with pausing added.
+
+    >>> from intensional.monads import CoroutineT, List
+    >>> M = CoroutineT(List)
+    >>> [paused.request for paused in M.lift(List("ab")).bind(M.suspend).resume()]
+    ['a', 'b']
+    """
+    return transform(CoroutineT, CoroutineOver, inner)  # type: ignore[no-any-return]
+
+
+def _run(computation: Any, value: Any, stack: Stack, family: Any) -> Any:
+    effect, rest = Machine(family).advance(computation, value, stack)
+    if effect is not None and effect._op != SUSPEND:
+        return effect._a.bind(resuming(_run, rest, family))
+    outcome = Done(rest) if effect is None else Suspended(effect._a, _continuation(family, rest))
+    return family._inner.pure(outcome) if family._inner else outcome
+
+
+def _continuation(monad: Any, stack: Stack) -> Function[[Any], Any]:
+    if stack and type(stack[0]) is Step and stack[2] is None:
+        return stack[0].continuation(stack[1])
+    return make_function(lambda answer: monad._continue(stack, answer), Eq)

@@ -1,0 +1,100 @@
+"""Programs as data, whose instructions are all known before any is run."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NoReturn, TypeVar
+
+from intensional.core.constraints import Eq
+from intensional.core.function import make_function
+from intensional.monads.arguments import frozen
+from intensional.monads.computation import Computation
+from intensional.monads.errors import DoError
+from intensional.monads.free import required_monad
+from intensional.monads.machine import EFFECT, MAP, PURE, THEN
+from intensional.monads.monad import Monad, mismatch
+
+A = TypeVar("A", covariant=True)
+B = TypeVar("B")
+
+INSTRUCTION, APPLY, ALL = range(EFFECT, EFFECT + 3)
+
+
+class FreeApplicative(Computation[A], family=True):
+    """A program of instructions that do not depend on each other's results. It has no `bind`.
+
+    >>> from intensional.monads import FreeApplicative, Just, Maybe
+    >>> both = FreeApplicative.traverse(FreeApplicative.lift, ["host", "port"])
+    >>> both.instructions, both.interpret(lambda key: Just(key.upper()), Maybe)
+    (('host', 'port'), Just(('HOST', 'PORT')))
+    """
+
+    __slots__ = ()
+    _effects = (
+        ".lift({})",
+        "<{} applied to {}>",
+        ".sequence({})",
+    )
+
+    @classmethod
+    def lift(cls, instruction: object) -> "FreeApplicative[Any]":
+        """The program of one instruction."""
+        return cls._node(INSTRUCTION, instruction)
+
+    def bind(self, f: Callable[[A], Any]) -> NoReturn:
+        raise _no_bind()
+
+    def apply(self, argument: Monad[Any]) -> Any:
+        return self._node(APPLY, self, _program(argument))
+
+    @classmethod
+    def traverse(cls, f: Callable[[B], Monad[Any]], items: Iterable[B]) -> Any:
+        return cls._node(ALL, tuple(_program(f(item)) for item in frozen(items, "FreeApplicative.traverse")))
+
+    @classmethod
+    def _enter(cls, step: object, arguments: object) -> NoReturn:
+        raise _no_bind()
+
+    @property
+    def instructions(self) -> tuple[Any, ...]:
+        """Every instruction, in order."""
+        return tuple(node._a for node in self._leaves_first() if node._op == INSTRUCTION)
+
+    def interpret(self, handler: Callable[[Any], Monad[Any]], monad: type[Monad[Any]]) -> Any:
+        """The computation of `monad` in which each instruction is replaced by `handler(instruction)`."""
+        answers = required_monad(monad).traverse(handler, self.instructions)
+        return answers.map(make_function(lambda answers: self._evaluate(iter(answers)), Eq))
+
+    def _children(self) -> tuple[Any, ...]:
+        if self._op in (THEN, APPLY):
+            return self._a, self._b
+        return (self._a,) if self._op == MAP else self._a if self._op == ALL else ()
+
+    def _leaves_first(self) -> list["FreeApplicative[Any]"]:
+        nodes, work = [], [self]
+        while work:
+            nodes.append(work.pop())
+            work += nodes[-1]._children()
+        return nodes[::-1]
+
+    def _evaluate(self, answers: Iterator[Any]) -> Any:
+        results: list[Any] = []
+        for node in self._leaves_first():
+            first = len(results) - len(node._children())
+            operands, operation = results[first:], node._op
+            del results[first:]
+            if operation in (PURE, INSTRUCTION):
+                results.append(node._a if operation == PURE else next(answers))
+            elif operation in (MAP, APPLY):
+                results.append(node._b(operands[0]) if operation == MAP else operands[0](operands[1]))
+            else:
+                results.append(operands[1] if operation == THEN else tuple(operands))
+        return results[0]
+
+
+def _program(value: object) -> object:
+    if not isinstance(value, FreeApplicative):
+        raise mismatch(FreeApplicative, value, "an argument is")
+    return value
+
+
+def _no_bind() -> DoError:
+    return DoError("FreeApplicative has no bind or await, since its instructions are fixed. Use apply, or use Free.")

@@ -1,0 +1,46 @@
+"""The monad with no effect."""
+
+from typing import Any, TypeVar
+
+from intensional.core.display import brief
+from intensional.core.shape import FIELDS, record
+from intensional.core.shapes import describe
+from intensional.monads.eager import Eager, PutOff
+from intensional.monads.machine import PURE
+
+A = TypeVar("A", covariant=True)
+
+
+class Identity(Eager[A], family=True):
+    """A plain value.
+
+    >>> from intensional.monads import Identity
+    >>> Identity(2).map(str).value
+    '2'
+    """
+
+    __slots__ = ()
+    __match_args__ = ("value",)
+
+    def __init__(self, value: A) -> None:
+        self._op, self._a, self._b = PURE, value, None
+
+    @classmethod
+    def pure(cls, value: Any) -> "Identity[Any]":
+        return Identity(value)
+
+    @property
+    def value(self) -> A:
+        result: A = self._a if self._op == PURE else self._result()._a  # type: ignore[attr-defined]
+        return result
+
+    def __repr__(self) -> str:
+        return f"Identity({brief(self._a)})"
+
+
+class _PutOffIdentity(PutOff, Identity[Any]):
+    __slots__ = ()
+
+
+Identity._put_off = _PutOffIdentity
+describe(Identity, record("value", meaning=FIELDS))

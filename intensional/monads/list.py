@@ -1,0 +1,131 @@
+"""Computations with any number of results, found depth first."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+from intensional.core.display import brief
+from intensional.core.shape import PARTS, Shape
+from intensional.core.shapes import describe
+from intensional.core.switch import NATIVE, native
+from intensional.monads.arguments import frozen
+from intensional.monads.computation import Computation, Transformed, transform
+from intensional.monads.machine import EFFECT, LIFT, THEN, Machine, Stack, resuming
+from intensional.monads.monad import Linked, Monad, unlinked
+from intensional.monads.step import Step
+
+A = TypeVar("A", covariant=True)
+
+CHOOSE = EFFECT
+
+_SHOWN = 20
+
+
+class List(Computation[A], family=True):
+    """One result for each element. Results are computed as they are iterated over.
+
+    Two lists are compared by their results, so comparing or hashing one runs it, once.
+
+    >>> from intensional.monads import List
+    >>> list(List([1, 2]).bind(lambda n: List([n, -n])))
+    [1, -1, 2, -2]
+    """
+
+    __slots__ = ("_results",)
+    _results: tuple[A, ...]
+
+    def __init__(self, items: Iterable[A] = ()) -> None:
+        self._op = CHOOSE
+        self._a = tuple(items) if type(items) is list else frozen(items, "List")
+        self._b = None
+
+    def __iter__(self) -> Iterator[A]:
+        if self._op == CHOOSE:
+            elements: Iterable[A] = self._a
+            return iter(elements)
+        return iter(self._results) if hasattr(self, "_results") else self._search()
+
+    def _search(self) -> Iterator[A]:
+        machine = Machine(List)
+        # A choice: the options left, what waits for them, and if that is a step, its function ready to call.
+        choices: list[tuple[Iterator[Any], Any, Any]] = [(iter([None]), (THEN, self, None), None)]
+        while choices:
+            options, stack, run = choices[-1]
+            for value in options:
+                if run is None:
+                    effect, rest = machine.advance(None, value, stack)
+                elif not (result := run(value))[0]:
+                    effect, rest = machine.advance(None, result[1], stack[2]) if stack[2] else (None, result[1])
+                elif type(awaited := result[1]) is List and awaited._op == CHOOSE and not awaited._a:
+                    continue
+                else:
+                    effect, rest = machine.advance(awaited, None, machine.suspend(stack[0], result, stack[2]))
+                if effect is None:
+                    yield rest
+                else:
+                    run = partial(rest[0].run, *rest[1]) if rest and type(rest[0]) is Step else None
+                    choices.append((iter(effect._a), rest, run))
+                    break
+            else:
+                choices.pop()
+
+    def _all(self) -> tuple[A, ...]:
+        if self._op == CHOOSE and type(self._a) is tuple:
+            return self._a
+        if not hasattr(self, "_results"):
+            self._results = tuple(frozen(iter(self), "comparing or hashing a List"))
+        return self._results
+
+    def __bool__(self) -> bool:
+        return any(True for _ in self)
+
+    def __repr__(self) -> str:
+        shown = [brief(result) for result in islice(self, _SHOWN + 1)]
+        return f"List([{', '.join(shown[:_SHOWN] + ['...'] * (len(shown) > _SHOWN))}])"
+
+
+describe(List, Shape(PARTS, List._all))
+if NATIVE:
+    native.accelerate_constructor(List)
+
+
+class ListOver(Transformed[A]):
+    __slots__ = ()
+    _effects = ("({})",)
+
+    def __init__(self, items: Iterable[A] = ()) -> None:
+        self._op, self._a, self._b = CHOOSE, frozen(items, type(self).__name__), None
+
+    def run(self) -> Any:
+        """A computation of the inner monad, which gives a `List` of all results."""
+        return _run(self, None, None, self._family, None, None)
+
+
+def ListT(inner: type[Monad[Any]]) -> type[ListOver[Any]]:
+    """`inner`, with choice added: `ListT(M)(items)` branches. The inner effects happen depth first.
+
+    >>> from intensional.monads import ListT, Writer
+    >>> M = ListT(Writer)
+    >>> M("ab").bind(lambda letter: M.lift(Writer.tell(letter))).run().run()
+    (List([None, None]), ('a', 'b'))
+    """
+    return transform(ListT, ListOver, inner)  # type: ignore[no-any-return]
+
+
+def _run(computation: Any, value: Any, stack: Stack, family: Any, choices: Any, results: Linked) -> Any:
+    advance = Machine(family).advance
+    while True:
+        effect, rest = advance(computation, value, stack)
+        if effect is None:
+            results = (rest, results)
+        elif effect._op == LIFT:
+            return effect._a.bind(resuming(_run, rest, family, choices, results))
+        elif effect._a:
+            choices = (effect._a, 0, rest, choices)
+        if choices is None:
+            return family._inner.pure(List(unlinked(results)))
+        options, at, stack, choices = choices
+        computation, value = None, options[at]
+        if options[at + 1 : at + 2]:
+            choices = (options, at + 1, stack, choices)

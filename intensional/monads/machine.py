@@ -1,0 +1,113 @@
+"""The loop that runs every built-in monad in constant Python stack, from one effect to the next.
+
+Its stack is immutable, so it can be kept and resumed any number of times.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from intensional.core.constraints import Eq
+from intensional.core.function import Function, make_function
+from intensional.core.hashing import Hasher
+from intensional.core.shapes import ATOMS
+from intensional.monads.monad import mismatch
+from intensional.monads.step import Step
+
+# The operations of a computation, with what its two fields hold. A monad numbers its effects from EFFECT.
+PURE = 0  # the value
+BIND = 1  # a computation, a function
+MAP = 2  # a computation, a function
+THEN = 3  # two computations
+CALL = 4  # a block's first step, its arguments
+RESUME = 5  # a stack, the value to give it
+LIFT = 6  # a computation of the inner monad
+EFFECT = 7
+
+Stack = tuple[Any, Any, "Stack"] | None
+"""A step and its live locals, or an operation and its second field, or RESUME and a stack; then the rest."""
+
+_MEMO_FLOOR = 1024
+
+
+class Machine:
+    __slots__ = ("_hasher", "_limit", "family")
+
+    def __init__(self, family: type) -> None:
+        self.family = family
+        self._hasher: Any = None
+        self._limit = _MEMO_FLOOR
+
+    def advance(self, computation: Any, value: Any, stack: Stack) -> tuple[Any, Any]:
+        """Run `computation`, or if it is None give `value` to `stack`.
+
+        Returns the next effect and the stack that waits for it, or None and the final result.
+        """
+        family = self.family
+        while True:
+            if computation is not None:
+                operation = computation._op
+                if operation >= LIFT:
+                    return computation, stack
+                if operation == PURE:
+                    value = computation._a
+                elif operation <= THEN:
+                    stack = (operation, computation._b, stack)
+                    computation = computation._a
+                    continue
+                elif operation == CALL:
+                    stack = (computation._a, computation._b, stack)
+                    value = None
+                else:
+                    stack = (RESUME, computation._a, stack) if stack and computation._a else stack or computation._a
+                    value = computation._b
+                computation = None
+            if stack is None:
+                return None, value
+            step, held, stack = stack
+            if type(step) is Step:
+                result = step.run(*held, value)
+                if not result[0]:
+                    value = result[1]
+                    continue
+                computation, stack = result[1], self.suspend(step, result, stack)
+            elif step == MAP:
+                value = held(value)
+            elif step == BIND:
+                computation = held(value)
+                if not isinstance(computation, family):
+                    raise mismatch(family, computation, f"{function_name(held)}, given to bind, returned")
+            elif step == THEN:
+                computation = held
+            else:
+                stack = (held[0], held[1], (RESUME, held[2], stack) if held[2] else stack)
+
+    def suspend(self, step: Step, result: tuple[Any, ...], stack: Stack) -> Stack:
+        """Check what a step awaits and keeps, and push what waits for the answer."""
+        after, changed = step.exits.get(result[0]) or step.exit(result[0])
+        if not isinstance(result[1], self.family):
+            raise after.mismatch(result[1])
+        if after.is_tail:
+            return stack
+        held = result[2:]
+        for at in changed:
+            if type(held[at]) not in ATOMS or after.is_strict:
+                after.check(at, held[at], self.hash)
+        return after, held, stack
+
+    def hash(self, value: object) -> int:
+        """Hash a local, in time that does not count the parts it shares with earlier ones."""
+        if self._hasher is None or len(self._hasher) > self._limit:
+            self._hasher = Hasher()
+            result: int = self._hasher(value)
+            self._limit = 2 * len(self._hasher) + _MEMO_FLOOR
+            return result
+        return self._hasher(value)  # type: ignore[no-any-return]
+
+
+def function_name(function: Any) -> str:
+    return str(function.label) if type(function) is Function else getattr(function, "__qualname__", "a function")
+
+
+def resuming(run: Callable[..., Any], *context: Any) -> Callable[[Any], Any]:
+    """The intensional function that calls `run(None, value, *context)`: a transformer's continuation."""
+    return make_function(lambda value: run(None, value, *context), Eq)

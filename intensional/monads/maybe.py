@@ -1,0 +1,111 @@
+"""Computations that may fail."""
+
+from typing import Any, NoReturn, TypeVar
+
+from intensional.core.display import brief
+from intensional.core.shape import FIELDS, record
+from intensional.core.shapes import describe
+from intensional.monads.computation import Transformed, transform
+from intensional.monads.eager import FAIL, Eager, PutOff
+from intensional.monads.machine import PURE, Machine, Stack, resuming
+from intensional.monads.monad import Monad
+
+A = TypeVar("A", covariant=True)
+B = TypeVar("B")
+
+
+class Maybe(Eager[A], family=True):
+    """`Just(value)`, or `Nothing`, which ends the computation.
+
+    >>> from intensional.monads import Just, Nothing
+    >>> Just(2).map(str), Nothing.map(str).value_or("none")
+    (Just('2'), 'none')
+    """
+
+    __slots__ = ()
+
+    @classmethod
+    def pure(cls, value: B) -> "Maybe[B]":
+        return Just(value)
+
+    def value_or(self, default: B) -> A | B:
+        """The value, or `default` for `Nothing`."""
+        return self.value if isinstance(self, Just) else default
+
+    def __bool__(self) -> bool:
+        return isinstance(self, Just)
+
+
+class Just(Maybe[A]):
+    """A `Maybe` that has a value."""
+
+    __slots__ = ()
+    __match_args__ = ("value",)
+
+    def __init__(self, value: A) -> None:
+        self._op, self._a, self._b = PURE, value, None
+
+    @property
+    def value(self) -> A:
+        result: A = self._a
+        return result
+
+    def __repr__(self) -> str:
+        return f"Just({brief(self._a)})"
+
+
+class NothingType(Maybe[NoReturn]):
+    __slots__ = ()
+
+    def __reduce__(self) -> str:
+        return "Nothing"
+
+    def __repr__(self) -> str:
+        return "Nothing"
+
+
+class _PutOffMaybe(PutOff, Maybe[Any]):
+    __slots__ = ()
+
+    @property
+    def value(self) -> Any:
+        return self._result().value
+
+
+Nothing: Maybe[Any] = NothingType._node(FAIL)
+"""The `Maybe` with no value."""
+
+Maybe._put_off = _PutOffMaybe
+describe(Just, record("value", meaning=FIELDS))
+
+
+class MaybeOver(Transformed[A]):
+    __slots__ = ()
+    _effects = (".nothing()",)
+
+    @classmethod
+    def nothing(cls) -> Any:
+        """End the computation."""
+        return cls._node(FAIL)
+
+    def run(self) -> Any:
+        """A computation of the inner monad, which gives a `Maybe`."""
+        return _run(self, None, None, self._family)
+
+
+def MaybeT(inner: type[Monad[Any]]) -> type[MaybeOver[Any]]:
+    """`inner`, with failure added.
+
+    >>> from intensional.monads import List, MaybeT
+    >>> M = MaybeT(List)
+    >>> M.lift(List([0, 1])).bind(lambda n: M.pure(n) if n else M.nothing()).run()
+    List([Nothing, Just(1)])
+    """
+    return transform(MaybeT, MaybeOver, inner)  # type: ignore[no-any-return]
+
+
+def _run(computation: Any, value: Any, stack: Stack, family: Any) -> Any:
+    effect, rest = Machine(family).advance(computation, value, stack)
+    if effect is None or effect._op == FAIL:
+        return family._inner.pure(Just(rest) if effect is None else Nothing)
+    return effect._a.bind(resuming(_run, rest, family))

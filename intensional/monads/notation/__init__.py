@@ -1,0 +1,1 @@
+"""The do-block compiler. Its passes: `source`, `lowering`, `liveness`, `emit`. `block` is the decorator."""

@@ -1,0 +1,151 @@
+"""`@do`, and `captures` to look into what it made."""
+
+import functools
+import inspect
+from collections.abc import Awaitable, Callable, Iterable
+from types import CellType, CodeType, FunctionType
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+from intensional.core import shapes
+from intensional.core.application import call_site
+from intensional.core.constraints import Constraint, Hash
+from intensional.core.decorator import checked_options
+from intensional.core.display import brief
+from intensional.core.layout import IDENTITY, LINK, MISSING, UNBOUND
+from intensional.core.site import CELL
+from intensional.core.variables import contents, exempt_mode, module_mode, module_value
+from intensional.monads.errors import DoError
+from intensional.monads.monad import Monad
+from intensional.monads.notation import runtime
+from intensional.monads.notation.program import CALL, program_of
+from intensional.monads.notation.syntax import RUNTIME
+from intensional.monads.step import Outside, Setting, Step
+
+P = ParamSpec("P")
+M = TypeVar("M", bound=Monad[Any])
+
+
+class Block:
+    """One decorated `async def`."""
+
+    def __init__(
+        self, fn: FunctionType, monad: type[Monad[Any]], constraint: Constraint, by_identity: Iterable[str]
+    ) -> None:
+        self.fn, self.by_identity = fn, frozenset(by_identity)
+        self.program = program_of(fn.__code__, fn.__globals__, self.by_identity)
+        self.setting = Setting(monad, constraint, fn.__globals__)
+        self._cells = dict(zip(fn.__code__.co_freevars, fn.__closure__ or (), strict=True))
+        self._unchanged = self._function(self.program.unchanged, self._cells)
+        self._last: tuple[tuple[object, ...], Step, int] | None = None
+
+    def function(self) -> FunctionType:
+        """What the user calls."""
+        entry = self._function(self.program.entry, {CALL: CellType(self.call), RUNTIME: CellType(runtime)})
+        entry.__defaults__, entry.__kwdefaults__ = self.fn.__defaults__, self.fn.__kwdefaults__
+        functools.update_wrapper(entry, self.fn)
+        return entry
+
+    def call(self, arguments: tuple[Any, ...]) -> Any:
+        last = self._last
+        try:
+            fresh = last is not None and last[2] == shapes.epoch and self._unchanged(*last[0])
+        except NameError:
+            fresh = False
+        if last is None or not fresh:
+            outside = self.outside()
+            step = Step(self.program.points[0], self.setting, outside)
+            last = self._last = (tuple(outside[variable][1] for variable in self.program.outside), step, shapes.epoch)
+        return self.setting.monad._enter(last[1], arguments)
+
+    def outside(self) -> Outside:
+        """Capture the variables from outside the block, as they are now."""
+        namespace = self.setting.namespace
+        found: Outside = {(RUNTIME, CELL): (LINK, runtime)}
+        for name, source in self.program.outside:
+            value = contents(self._cells[name]) if source == CELL else module_value(namespace, name)
+            if value is MISSING:
+                mode, value = (UNBOUND, self._cells[name]) if source == CELL else (LINK, value)
+            elif name in self.by_identity or name == "__class__":
+                mode = IDENTITY
+            else:
+                mode = exempt_mode(value) if source == CELL else module_mode(namespace, name, value)
+            found[name, source] = (mode, value)
+        return found
+
+    def _function(self, code: CodeType, cells: dict[str, CellType]) -> FunctionType:
+        return FunctionType(code, self.setting.namespace, closure=tuple(cells[name] for name in code.co_freevars))
+
+
+def do(
+    monad: type[M], constraint: Constraint = Hash, *, by_identity: Iterable[str] = ()
+) -> Callable[[Callable[P, Awaitable[Any]]], Callable[P, M]]:
+    """Compile an `async def` to a function that gives a value of `monad`: `await` is bind, and `return` is pure.
+
+    A local that lives across an `await` must satisfy `constraint`, unless it is named in `by_identity`.
+
+    >>> from intensional.monads import List, do
+    >>> @do(List)
+    ... async def pairs(n):
+    ...     a = await List(range(n))
+    ...     return a, await List(range(a))
+    >>> list(pairs(3))
+    [(1, 0), (2, 0), (2, 1)]
+    """
+    monad = getattr(monad, "__origin__", monad)
+    if not (isinstance(monad, type) and issubclass(monad, Monad)):
+        raise DoError(f"do at {call_site()} takes a monad's class, as in @do(List), not {brief(monad)}.")
+    family, names = getattr(monad, "_family", monad), checked_options(constraint, by_identity)
+
+    def decorate(fn: Callable[P, Awaitable[Any]]) -> Callable[P, M]:
+        asynchronous = inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
+        if type(fn) is not FunctionType or not fn.__code__.co_flags & asynchronous:
+            raise DoError(f"@do at {call_site()} must stand directly above an async def, not {brief(fn)}.")
+        return Block(fn, family, constraint, names).function()
+
+    return decorate
+
+
+def block_of(function: object) -> Block | None:
+    """The block behind a function that `do` returned."""
+    if type(function) is FunctionType and CALL in function.__code__.co_freevars and function.__closure__:
+        found: Block = function.__closure__[function.__code__.co_freevars.index(CALL)].cell_contents.__self__
+        return found
+    return None
+
+
+class Capture(NamedTuple):
+    """What the continuation of one `await` captures."""
+
+    line: int
+    text: str
+    locals: tuple[str, ...]
+    outside: tuple[str, ...]
+
+    def __str__(self) -> str:
+        outside = f"; from outside: {', '.join(self.outside)}" if self.outside else ""
+        return f"line {self.line}, after {self.text}: {', '.join(self.locals) or 'no locals'}{outside}"
+
+
+def captures(block: Callable[..., Any]) -> tuple[Capture, ...]:
+    """For each `await` of a block, the variables that its continuation captures.
+
+    Continuations are equal when these are, so they decide whether a search is polynomial.
+
+    >>> from intensional.monads import List, captures, do
+    >>> @do(List)
+    ... async def hop(a):
+    ...     b = await List([a + 1])
+    ...     return b + await List([b])
+    >>> for capture in captures(hop):
+    ...     print(capture)
+    line 3, after await List([a + 1]): no locals
+    line 4, after await List([b]): b
+    """
+    found = block_of(inspect.unwrap(getattr(block, "__func__", block), stop=block_of))
+    if found is None:
+        raise DoError(f"captures takes a function that is decorated with @do, not {brief(block)}.")
+    variables = {variable for variable, (mode, _) in found.outside().items() if mode != LINK}
+    return tuple(
+        Capture(point.line, point.text, point.held, tuple(sorted(name for name, _ in point.outside & variables)))
+        for point in found.program.points[1:]
+    )

@@ -1,0 +1,150 @@
+"""Writes one plain function for each point of a block. `step` says what they take and return."""
+
+import ast
+import copy
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from intensional.monads.notation import closures, syntax
+from intensional.monads.notation.graph import BasicBlock, Jump, Suspend, reachable
+from intensional.monads.notation.syntax import assign, at, load, runtime
+from intensional.monads.step import OPERAND
+
+_WHERE = "$where"
+_SPARE = "#spare"  # sorts before every other name, as `refuse_stale_closures` needs
+_NESTING_LIMIT = 30
+
+
+@dataclass
+class Resumption:
+    """What the passes know about one point."""
+
+    number: int
+    source: Any
+    """The `await`, or for the first point the definition."""
+    place: str
+    start: BasicBlock
+    result: str
+    held: tuple[str, ...]
+    helpers: list[str]
+    assigned_later: set[str]
+
+
+@dataclass
+class Emitter:
+    local: set[str]
+    helpers: dict[str, Any]
+    by_identity: frozenset[str]
+    maybe_unbound: set[str]
+    points: dict[BasicBlock, Resumption]
+
+    def function(self, name: str, point: Resumption) -> ast.FunctionDef:
+        blocks = reachable(point.start, across_awaits=False)
+        statements = [statement for block in blocks for statement in block.statements]
+        entries = Counter(jump.target for block in blocks for jump in block.jumps for _ in range(1 + jump.guarded))
+        entries[point.start] += 1
+        self._shared = {block for block in blocks if entries[block] > 1}
+        self._enclosed = closures.enclosed_names(statements, self.helpers) & self.local
+        self._numbers: dict[BasicBlock, int] = {}
+
+        body: list[ast.stmt] = []
+        for held in point.held:
+            restore: list[ast.stmt] = []
+            if held in self.by_identity:
+                restore = [assign(held, ast.Attribute(load(held), "value", ast.Load()), point.source)]
+            if held in self.maybe_unbound:
+                unset = ast.Compare(load(held), [ast.Is()], [runtime("UNSET")])
+                restore = [ast.If(unset, [ast.Delete([ast.Name(held, ast.Del())])], restore)]
+            body += restore
+        body += [closures.definition_again(helper, self.helpers[helper]) for helper in point.helpers]
+        body += self._dispatch(point)
+        # An annotation makes a name local without binding it, so reading it too early fails as it would have.
+        used = {node.id for statement in body for node in ast.walk(statement) if isinstance(node, ast.Name)}
+        used |= {
+            n
+            for statement in body
+            for node in ast.walk(statement)
+            if isinstance(node, ast.Nonlocal)
+            for n in node.names
+        }
+        names = [*point.held, point.result]
+        declared = sorted(used & (self.local | {_SPARE}) - set(names))
+        body[:0] = [ast.AnnAssign(ast.Name(n, ast.Store()), ast.Constant(0), None, 1) for n in declared]
+        return plain_definition(name, names, body, point.source)
+
+    def _dispatch(self, point: Resumption) -> list[ast.stmt]:
+        """A block that is entered from one place is written there. The others are cases of one loop."""
+        first = self._block(point.start, 0)
+        if not self._numbers:
+            return first
+        start = self._numbers.setdefault(point.start, len(self._numbers))
+        cases: list[ast.stmt] = []
+        while len(cases) < len(self._numbers):
+            block = list(self._numbers)[len(cases)]
+            chosen = ast.Compare(load(_WHERE), [ast.Eq()], [ast.Constant(len(cases))])
+            cases.append(ast.If(chosen, first if block is point.start else self._block(block, 0), []))
+        return [assign(_WHERE, ast.Constant(start), point.source), ast.While(ast.Constant(True), cases, [])]
+
+    def _block(self, block: BasicBlock, depth: int) -> list[ast.stmt]:
+        written: list[ast.stmt] = []
+        while True:
+            *most, last = block.statements
+            written += self._statements(most, depth)
+            if not isinstance(last, Jump) or last.target in self._shared:
+                return written + self._statements([last], depth)
+            block = last.target
+
+    def _statements(self, nodes: list[Any], depth: int) -> list[Any]:
+        written: list[Any] = []
+        for node in nodes:
+            if isinstance(node, Jump) and node.target not in self._shared and depth < _NESTING_LIMIT:
+                written += self._block(node.target, depth + 1)
+            elif isinstance(node, Jump):
+                number = self._numbers.setdefault(node.target, len(self._numbers))
+                written += [assign(_WHERE, ast.Constant(number), node), at(node, ast.Continue())]
+            elif isinstance(node, Suspend):
+                written += [at(node, statement) for statement in self._suspend(node)]
+            elif isinstance(node, ast.Return):
+                written.append(at(node, ast.Return(_tuple(ast.Constant(0), node.value or ast.Constant(None)))))
+            elif isinstance(node, ast.Global | ast.Nonlocal):  # the block only reads such variables
+                written.append(at(node, ast.Pass()))
+            elif isinstance(node, syntax.Scope):
+                written.append(node)
+            else:
+                written.append(node := copy.copy(node))
+                for name in ("body", "orelse", "finalbody", "handlers", "cases"):
+                    if hasattr(node, name):
+                        setattr(node, name, self._statements(getattr(node, name), depth))
+        return written
+
+    def _suspend(self, node: Suspend) -> list[ast.stmt]:
+        point = self.points[node.target]
+        written: list[ast.stmt] = [assign(OPERAND, node.operand, node)]
+        values = []
+        for name in point.held:
+            value = runtime("ByIdentity", load(name)) if name in self.by_identity else load(name)
+            if name in self.maybe_unbound:
+                unset = ast.ExceptHandler(runtime("NameError"), None, [assign(f"${name}", runtime("UNSET"), node)])
+                written.append(ast.Try([assign(f"${name}", value, node)], [unset], [], []))
+                value = load(f"${name}")
+            values.append(value)
+        result: ast.expr = _tuple(ast.Constant(point.number), load(OPERAND), *values)
+        if risky := sorted(self._enclosed & point.assigned_later):
+            probe = ast.Lambda(_arguments([]), _tuple(*map(load, [_SPARE, *risky])))
+            result = runtime("refuse_stale_closures", probe, result, ast.Constant(point.place))
+        return [*written, ast.Return(result)]
+
+
+def plain_definition(name: str, parameters: list[str], body: list[ast.stmt], source: Any) -> ast.FunctionDef:
+    template: Any = ast.parse("def f(): pass").body[0]  # it has the fields that this version needs
+    template.name, template.args, template.body = name, _arguments(parameters), body
+    return at(source, template)  # type: ignore[no-any-return]
+
+
+def _arguments(names: list[str]) -> ast.arguments:
+    return ast.arguments([ast.arg(name) for name in names], [], None, [], [], None, [])
+
+
+def _tuple(*elements: ast.expr) -> ast.Tuple:
+    return ast.Tuple(list(elements), ast.Load())

@@ -1,0 +1,60 @@
+"""A lowered block: basic blocks of ordinary statements, which end in jumps, returns and suspensions."""
+
+import ast
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from intensional.monads.notation.syntax import bound_in, walk
+
+
+@dataclass(eq=False)
+class BasicBlock:
+    statements: list[ast.stmt] = field(default_factory=list)
+
+    # These may be read only once lowering is over.
+
+    @cached_property
+    def assigned(self) -> set[str]:
+        return bound_in(self.statements)
+
+    @cached_property
+    def jumps(self) -> list["Jump"]:
+        return [node for node in walk(self.statements) if isinstance(node, Jump)]
+
+    @cached_property
+    def suspensions(self) -> list["Suspend"]:
+        return [node for node in self.statements if isinstance(node, Suspend)]
+
+
+class Jump(ast.stmt):
+    """Go on at `target`. It may stand inside another statement, as a branch of `if` or `match` does."""
+
+    _fields = ()
+    target: BasicBlock
+    guarded: bool
+    """Whether it may be inside a loop, `try` or `with`, so that the target's code cannot be put in its place."""
+
+
+class Suspend(ast.stmt):
+    """Await `operand`, and go on at `target` with the answer in the variable `result`. Ends a basic block."""
+
+    _fields = ("operand",)
+    operand: ast.expr
+    result: str
+    target: BasicBlock
+    text: str
+
+    def __init__(self, operand: ast.expr) -> None:
+        self.operand = operand
+
+
+def reachable(start: BasicBlock, across_awaits: bool) -> list[BasicBlock]:
+    found = {start: None}
+    work = [start]
+    while work:
+        block = work.pop()
+        for edge in (*block.jumps, *(block.suspensions if across_awaits else ())):
+            if edge.target not in found:
+                found[edge.target] = None
+                work.append(edge.target)
+    return list(found)

@@ -1,0 +1,234 @@
+"""A compiled block at run time: its points, and the steps that resume it from each.
+
+A step's function takes the live locals and the awaited value. It returns `(0, result)` when the block is
+done, and otherwise `(number of the next point, awaited computation, *live locals there)`.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from types import CodeType
+from typing import Any, NamedTuple
+
+from intensional.core.calling import plain_function
+from intensional.core.capture import new_template
+from intensional.core.constraints import Constraint, Eq, Hash, check
+from intensional.core.display import a_or_an
+from intensional.core.errors import ConstraintError
+from intensional.core.function import Function
+from intensional.core.hashing import exact_hash
+from intensional.core.layout import IDENTITY, LINK, UNBOUND, VALUE, Slot, Template, layout_of, local_slot
+from intensional.core.shape import ATOM, PARTS, ByIdentity, Shape, no_step
+from intensional.core.shapes import ATOMS, describe
+from intensional.core.site import site_of
+from intensional.monads.errors import DoError
+from intensional.monads.monad import Monad, mismatch
+
+Outside = dict[tuple[str, int], tuple[int, Any]]
+"""Variables from outside a block: for each name and source, its mode and value."""
+
+OPERAND = "$operand"
+"""The variable of a step that holds what it is about to await."""
+
+_POINT, _MONAD = "$point", "$monad"
+_LOCAL = 4  # a source of slots that only continuations have
+
+
+class Unset:
+    """Stands for a live local that is not bound on this path."""
+
+    def __reduce__(self) -> str:
+        return "UNSET"
+
+
+UNSET = Unset()
+describe(Unset, Shape(ATOM, key=lambda _: 0))
+
+
+@dataclass(eq=False)
+class Point:
+    """The start of a block, or a place just after an `await`."""
+
+    number: int
+    place: str
+    """The file and line."""
+    line: int
+    text: str
+    held: tuple[str, ...]
+    """The live locals, sorted."""
+    code: CodeType
+    marker: CodeType
+    """Gives the point's continuations their label. It is never run."""
+    is_tail: bool
+    """Whether the block returns what it awaits here."""
+    is_last: bool
+    """Whether the block returns None straight after."""
+    by_identity: frozenset[str]
+    changed: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    """For each point that may come next, the positions of its live locals that may be new."""
+    outside: frozenset[tuple[str, int]] = frozenset()
+    """The variables from outside that this point or a later one reads."""
+    points: list["Point"] = field(default_factory=list, repr=False)
+    """All points of the block."""
+
+    def __post_init__(self) -> None:
+        site_of(self.marker).view = _reopened
+
+
+class Setting(NamedTuple):
+    """What all steps of one decorated block have in common."""
+
+    monad: type[Monad[Any]]
+    constraint: Constraint
+    namespace: dict[str, Any]
+
+
+class Step:
+    """A point, with the values of the outside variables that it still needs."""
+
+    __slots__ = (
+        "_family",
+        "_key",
+        "_templates",
+        "exits",
+        "is_last",
+        "is_strict",
+        "is_tail",
+        "outside",
+        "point",
+        "run",
+        "setting",
+    )
+
+    def __init__(
+        self, point: Point, setting: Setting, outside: Outside, family: dict[int, "Step"] | None = None
+    ) -> None:
+        self.point, self.setting = point, setting
+        self.outside = {variable: outside[variable] for variable in point.outside}
+        self.is_tail, self.is_last = point.is_tail, point.is_last
+        self.is_strict = bool(setting.constraint._checks & Constraint._OWN_CHECK)
+        """Whether even numbers and strings must be checked."""
+        self.exits: dict[int, tuple[Step, tuple[int, ...]]] = {}
+        self.run: Callable[..., tuple[Any, ...]] = _finish if point.is_last or point.is_tail else self._build()
+        self._key: Function[..., Any] | None = None
+        self._templates: dict[tuple[bool, ...], tuple[Template, list[int], tuple[Any, ...]]] = {}
+        self._family = {} if family is None else family
+        self._family[point.number] = self
+
+    def exit(self, number: int) -> tuple["Step", tuple[int, ...]]:
+        """The step at a point that comes next, and the positions of the live locals to check there."""
+        after = self._family.get(number)
+        if after is None:
+            point = self.point.points[number]
+            # The steps of one loop need the same variables. They share a table, so that going round it makes no more.
+            family = self._family if point.outside == self.point.outside else None
+            after = Step(point, self.setting, self.outside, family)
+        return self.exits.setdefault(number, (after, self.point.changed[number]))
+
+    def check(self, at: int, value: object, hasher: Callable[[object], int] = exact_hash) -> None:
+        """Refuse a value for the live local at this position, unless branches can safely share it."""
+        constraint, name = self.setting.constraint, self.point.held[at]
+        if value is UNSET or (type(value) in ATOMS and not self.is_strict):
+            return
+        if constraint._covers(Hash) and isinstance(value, Iterator):
+            raise ConstraintError(
+                f"cannot keep {name!r} across the await at {self.point.place}: {a_or_an(type(value))} is used up as "
+                f'it is read, so branches cannot share it. Keep a tuple, or pass by_identity=["{name}"].'
+            )
+        if constraint is Hash:
+            try:
+                hasher(value)
+                return
+            except TypeError:
+                pass
+        # The library's own temporaries, such as the position of a loop, need no instance of a user's constraint.
+        self.require(constraint if name.isidentifier() else constraint._builtin_part(), at, value)
+
+    def require(self, constraint: Constraint, at: int, value: object) -> None:
+        name = self.point.held[at]
+        try:
+            check(constraint, local_slot(name), value, self.point.place)
+        except ConstraintError as error:
+            reason = str(error).replace("cannot capture", "cannot keep", 1).replace(" at ", " across the await at ", 1)
+            if not name.isidentifier():
+                reason = f"{reason.rpartition('. ')[0]}. Await first, into a variable, or use an immutable value."
+            raise ConstraintError(reason) from None
+
+    def mismatch(self, awaited: object) -> DoError:
+        return mismatch(self.setting.monad, awaited, f"the await at {self.point.place} got")
+
+    def continuation(self, held: tuple[Any, ...]) -> Function[[Any], Any]:
+        """The rest of the block from here, as an intensional function of the awaited value."""
+        function = self._function(held)
+        function._runner = functools.partial(self.setting.monad._resume, self, held)
+        return function
+
+    @property
+    def key(self) -> Function[..., Any]:
+        """What the step compares as."""
+        if self._key is None:
+            self._key = self._function((UNSET,) * len(self.point.held))
+        return self._key
+
+    @property
+    def name(self) -> str:
+        return self.point.code.co_qualname
+
+    @property
+    def site(self) -> tuple[str, str, tuple[str, ...]]:
+        """For reports: the block, the place, and the live locals."""
+        return self.name, self.point.place, self.point.held
+
+    def _function(self, held: tuple[Any, ...]) -> Function[..., Any]:
+        bound = tuple([value is not UNSET for value in held])
+        if bound not in self._templates:
+            self._templates[bound] = self._lay_out(bound)
+        template, order, fixed = self._templates[bound]
+        if self.point.by_identity:
+            held = tuple(value.value if type(value) is ByIdentity else value for value in held)
+        values = held + fixed
+        return Function._make(template, tuple([values[at] for at in order]), None)
+
+    def _lay_out(self, bound: tuple[bool, ...]) -> tuple[Template, list[int], tuple[Any, ...]]:
+        point = self.point
+        fixed = {**self.outside, (_POINT, _LOCAL): (LINK, point), (_MONAD, _LOCAL): (LINK, self.setting.monad)}
+        slots = [
+            Slot(name, _LOCAL, 0, IDENTITY if name in point.by_identity else VALUE, False, False) for name in point.held
+        ]
+        slots += [Slot(name, source, 0, mode, mode == UNBOUND, True) for (name, source), (mode, _) in fixed.items()]
+        order = sorted((at for at in range(len(slots)) if at >= len(bound) or bound[at]), key=slots.__getitem__)
+        layout = layout_of(site_of(point.marker), tuple(slots[at] for at in order), False)
+        template = new_template(layout, point.marker, self.setting.namespace, self.setting.constraint)
+        return template, order, tuple(value for _, value in fixed.values())
+
+    def _build(self) -> Callable[..., Any]:
+        code = self.point.code
+        site = site_of(code)
+        slots, values = [], []
+        for name, source, position in site.variables(0, ()):
+            mode, value = self.outside[name, source]
+            slots.append(Slot(name, source, position, mode, mode == UNBOUND, True))
+            values.append(value)
+        template = new_template(layout_of(site, tuple(slots), False), code, self.setting.namespace, Eq)
+        return plain_function(_finish, (template, tuple(values)))
+
+
+def _finish(value: object) -> tuple[int, None]:
+    return 0, None
+
+
+def _reopened(continuation: Function[..., Any]) -> Callable[..., Any]:
+    """What a continuation does, worked out from its slots alone."""
+    template, values = continuation._state
+    slots = zip(template.layout.slots, values, strict=True)
+    found = {(slot.name, slot.source): (slot.mode, value) for slot, value in slots}
+    point, monad = found[_POINT, _LOCAL][1], found[_MONAD, _LOCAL][1]
+    held = []
+    for name in point.held:
+        mode, value = found.get((name, _LOCAL), (VALUE, UNSET))
+        held.append(ByIdentity(value) if name in point.by_identity and mode == IDENTITY else value)
+    step = Step(point, Setting(monad, template.constraint, template.namespace), found)
+    return functools.partial(monad._resume, step, tuple(held))
+
+
+describe(Step, Shape(PARTS, lambda step: (step.key,), step=no_step))

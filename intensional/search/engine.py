@@ -1,0 +1,189 @@
+"""`Engine` and `solve`."""
+
+import sys
+import threading
+from collections.abc import Collection, Iterator
+from typing import Any, TypeVar
+
+from intensional.core.application import call_site
+from intensional.core.display import brief
+from intensional.core.errors import UsageError
+from intensional.core.switch import NATIVE, native
+from intensional.search.calls import Calls
+from intensional.search.derivation import Derivation
+from intensional.search.errors import EngineError, LimitError, UnknownFactError
+from intensional.search.requests import Index, Search
+from intensional.search.steps import Steps
+from intensional.search.tables import Tables
+from intensional.search.tracing import TracingTables
+from intensional.search.views import Items, Report, SiteReport, Stats, Values
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+_PROGRESS_STEPS = 20_000
+
+
+class Engine:
+    """Holds facts and rules, and derives all that follows. With `trace`, it can tell `why`.
+
+    >>> from intensional.monads import do
+    >>> from intensional.search import Engine, Index, Search
+    >>> parent, ancestor = Index("parent"), Index("ancestor")
+    >>> @do(Search)
+    ... async def inherit():
+    ...     child, elder = await parent.items()
+    ...     await ancestor.insert(child, elder)
+    ...     await ancestor.insert(child, await ancestor.lookup(elder))
+    >>> engine = Engine()
+    >>> engine.insert(parent, "cy", "bo"); engine.insert(parent, "bo", "al")
+    >>> engine.add(inherit()); engine.run()
+    >>> list(engine.lookup(ancestor, "cy"))
+    ['bo', 'al']
+    """
+
+    def __init__(self, *, trace: bool = False) -> None:
+        kind = TracingTables if trace else native.Tables if NATIVE else Tables
+        self._tables: Tables = kind(Steps(), Calls())
+        self._lock = threading.RLock()
+        self._runner: int | None = None
+
+    def insert(self, index: Index[K, V], key: K, value: V) -> None:
+        """Add a fact. What follows from it is derived by the next `run`."""
+        self._start(_checked(index).insert(key, value))
+
+    def add(self, rule: Search[Any]) -> None:
+        """Add a rule, such as a call of a block. It starts at the next `run`, and its results are dropped."""
+        if not isinstance(rule, Search) and callable(rule):
+            raise UsageError(f"add at {call_site()} takes a Search, not a function. Call it: engine.add(rule()).")
+        self._start(rule)
+
+    def run(self, *, max_steps: int | None = None, progress: bool = False) -> None:
+        """Derive until nothing is new. After any exception, another `run` goes on from where this one stopped.
+
+        Raises `LimitError` if this call takes `max_steps` and has more to do. `progress` shows a bar.
+        """
+        limit = self._limit(max_steps)
+        if not (self._run_with_bar(limit) if progress else self._work(limit)):
+            raise self._limit_error(max_steps)
+
+    def lookup(self, index: Index[K, V], key: K) -> Collection[V]:
+        """The values under `key`, in the order that they were found."""
+        return Values(self._tables, _checked(index), key)
+
+    def items(self, index: Index[K, V]) -> Collection[tuple[K, V]]:
+        """Every key and value of `index`."""
+        return Items(self._tables, _checked(index))
+
+    @property
+    def stats(self) -> Stats:
+        """The counts so far: `.steps`, `.facts`, `.continuations` and `.duplicates`."""
+        tables = self._tables
+        return Stats(tables.steps, tables.facts(), sum(site[2] for site in tables.sites()), tables.duplicates)
+
+    def report(self) -> Report:
+        """The counts and captured names of each site, busiest first. Print it to see why a search is slow."""
+        totals: dict[tuple[str, str, tuple[str, ...]], list[int]] = {}
+        for step, *counts in self._tables.sites():
+            totals[step.site] = [sum(pair) for pair in zip(totals.get(step.site, (0, 0, 0)), counts, strict=True)]
+        rows = [SiteReport(*site, *counts) for site, counts in totals.items() if any(counts)]
+        return Report(sorted(rows, key=lambda row: (-row.steps, row.name, row.place, row.captured)))
+
+    def why(self, index: Index[K, V], key: K, value: V) -> Derivation:
+        """How this fact was first derived. Needs `Engine(trace=True)`."""
+        if not isinstance(self._tables, TracingTables):
+            raise EngineError("this engine keeps no derivations. Make it with Engine(trace=True).")
+        if value not in self.lookup(index, key):
+            raise UnknownFactError(f"{index.name}[{brief(key)}] does not have {brief(value)}, so there is no why.")
+        return self._tables.why(self._tables.slots(index)[key], value)
+
+    def _start(self, request: object, receiver: Any = None) -> None:
+        if self._runner is not None and self._runner != threading.get_ident():
+            raise EngineError("this engine is running in another thread. Wait for its run() to return.")
+        with self._lock:
+            self._tables.start(request, receiver)
+
+    def _work(self, limit: int, watched: Any = None, size: int = 0) -> bool:
+        if self._runner is not None:
+            inside = self._runner == threading.get_ident()
+            raise EngineError(
+                f"this engine is already running{', and a rule cannot run it' if inside else ' in another thread'}."
+            )
+        with self._lock:
+            try:
+                self._runner = threading.get_ident()
+                return self._tables.run(limit, watched, size)
+            finally:
+                self._runner = None
+
+    def _run_with_bar(self, limit: int) -> bool:
+        try:
+            from tqdm.auto import tqdm
+        except ImportError:
+            raise EngineError('a progress bar needs tqdm: pip install "intensional-functions[progress]".') from None
+        tables, first = self._tables, self._tables.steps
+        with tqdm(total=None if limit == sys.maxsize else limit - first, unit=" steps", unit_scale=True) as bar:
+            while True:
+                finished = self._work(min(limit, tables.steps + _PROGRESS_STEPS))
+                bar.update(tables.steps - first - bar.n)
+                if finished or tables.steps >= limit:
+                    return finished
+
+    def _limit(self, max_steps: int | None) -> int:
+        if max_steps is None:
+            return sys.maxsize
+        if not isinstance(max_steps, int) or max_steps < 0:
+            raise UsageError(f"max_steps at {call_site()} must be a count or None, not {brief(max_steps)}.")
+        return min(self._tables.steps + max_steps, sys.maxsize)
+
+    def _limit_error(self, max_steps: int | None) -> LimitError:
+        message = f"the search has more to do after max_steps={max_steps}."
+        for site in self.report()[:1]:
+            message += (
+                f" The busiest site is {site.name} at {site.place}, with {site.steps:,} steps of"
+                f" {site.continuations:,} continuations, which capture {', '.join(site.captured) or 'nothing'}."
+            )
+        return LimitError(message)
+
+
+class _Solutions(Iterator[V]):
+    """Not a generator, which an exception would end for good."""
+
+    def __init__(self, search: Search[V], max_steps: int | None) -> None:
+        self._engine = engine = Engine()
+        self._max_steps, self._limit = max_steps, engine._limit(max_steps)
+        self._results = engine._tables.channel()
+        self._given = 0
+        self._ready: list[V] = []
+        engine._start(search, self._results)
+
+    def __next__(self) -> V:
+        engine = self._engine
+        if not self._ready:
+            finished = engine._work(self._limit, self._results, self._given)
+            self._ready = engine._tables.values(self._results, self._given)[::-1]
+            if not self._ready:
+                if finished:
+                    raise StopIteration
+                self._limit = engine._limit(self._max_steps)
+                raise engine._limit_error(self._max_steps)
+        self._given += 1
+        return self._ready.pop()
+
+
+def solve(search: Search[V], *, max_steps: int | None = None) -> Iterator[V]:
+    """The distinct results of `search`, each found when it is asked for. An endless branch hides no other.
+
+    Raises `LimitError` after `max_steps`. After that, or any other exception, `next` goes on from there.
+
+    >>> from intensional.search import choose, solve
+    >>> next(solve(choose(range(10**30)).map(str)))
+    '0'
+    """
+    return _Solutions(search, max_steps)
+
+
+def _checked(index: Index[K, V]) -> Index[K, V]:
+    if not isinstance(index, Index):
+        raise UsageError(f"expected an Index at {call_site()}, not {brief(index)}.")
+    return index

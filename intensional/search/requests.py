@@ -1,0 +1,124 @@
+"""`Search`, and what a search can ask of its engine."""
+
+from collections.abc import Callable, Iterable, Set
+from functools import cmp_to_key
+from typing import Any, Generic, NoReturn, TypeVar
+
+from intensional.core.comparison import walk_order
+from intensional.core.display import brief
+from intensional.core.errors import UsageError
+from intensional.core.shape import PARTS, Lenient, Shape
+from intensional.core.shapes import describe
+from intensional.core.switch import NATIVE, native
+from intensional.monads.arguments import frozen, lifted
+from intensional.monads.computation import Computation
+from intensional.monads.machine import EFFECT, PURE
+from intensional.monads.monad import Comparable
+from intensional.monads.notation.runtime import FIXED
+
+A = TypeVar("A", covariant=True)
+K = TypeVar("K")
+V = TypeVar("V")
+
+# The effects, with what their two fields hold. `native/search.h` mirrors them.
+CHOOSE = EFFECT  # a tuple or a short range
+LOOKUP = EFFECT + 1  # an index, a key
+INSERT = EFFECT + 2  # an index, a key and a value
+ITEMS = EFFECT + 3  # an index
+
+_BATCH = 1024
+
+
+class Search(Computation[A], family=True):
+    """A computation with any number of distinct results. `solve` or an `Engine` runs it.
+
+    >>> from intensional.search import choose, solve
+    >>> list(solve(choose([3, -3, 1]).map(abs)))
+    [3, 1]
+    """
+
+    __slots__ = ()
+    _effects = ("<choose({})>", "<{}.lookup({})>", "<{}.insert{}>", "<{}.items()>")
+
+
+class Index(Comparable, Generic[K, V]):
+    """The name of a table from keys to sets of values. Each engine has its own contents for it.
+
+    With `merge`, each key has one value: the merge of all that were inserted.
+
+    >>> from intensional.search import Engine, Index
+    >>> engine, best = Engine(), Index("best", merge=min)
+    >>> for price in (5, 3, 4):
+    ...     engine.insert(best, "tea", price)
+    >>> list(engine.items(best))
+    [('tea', 3)]
+    """
+
+    __slots__ = ("merge", "name")
+    name: str
+    merge: Callable[[V, V], V] | None
+
+    def __init__(self, name: str, merge: Callable[[V, V], V] | None = None) -> None:
+        if not isinstance(name, str):
+            raise UsageError(f"an index's name must be a str, not {brief(name)}.")
+        object.__setattr__(self, "name", str.__str__(name))
+        object.__setattr__(self, "merge", None if merge is None else lifted(merge))
+
+    def lookup(self, key: K) -> Search[V]:
+        """Each value under `key`, present and future."""
+        return Search._node(LOOKUP, self, key)
+
+    def insert(self, key: K, value: V) -> Search[None]:
+        """Add `value` under `key`."""
+        return Search._node(INSERT, self, (key, value))
+
+    def items(self) -> Search[tuple[K, V]]:
+        """Each key and value, present and future."""
+        return Search._node(ITEMS, self)
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("an Index cannot be changed")
+
+    __delattr__ = __setattr__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.merge)
+
+    def __repr__(self) -> str:
+        merge = "" if self.merge is None else f", merge={getattr(self.merge, '__name__', None) or brief(self.merge)}"
+        return f"Index({self.name!r}{merge})"
+
+
+describe(
+    Index, Shape(PARTS, lambda index: (index.name, Lenient(index.merge)), step=lambda _, n: (".name", ".merge")[n])
+)
+FIXED.add(Index)
+if NATIVE:
+    native.accelerate_index(Index, Search)
+
+_PASS: Search[None] = Search._node(PURE)
+_FAIL: Search[Any] = Search._node(CHOOSE, ())
+
+
+def choose(items: Iterable[V]) -> Search[V]:
+    """One branch for each item, in the order given. A set is sorted first.
+
+    A range of any length is streamed. An iterable with no length is refused after 1,000,000 items.
+    """
+    if type(items) is tuple or type(items) is list:
+        return Search._node(CHOOSE, tuple(items))
+    if type(items) is range and items[_BATCH:]:
+        batches = (items[:_BATCH], items[_BATCH:])
+        return choose(batches).bind(choose)  # type: ignore[no-any-return]
+    if isinstance(items, Set) and not hasattr(items, "mapping"):  # a view of a dict has an order already
+        classes = set(map(type, items))
+        simple = classes == {int} or classes == {str}
+        items = sorted(items, key=None if simple else cmp_to_key(lambda a, b: walk_order(a, b, lenient=True)))
+    elif not isinstance(items, Iterable) and not hasattr(items, "__getitem__"):
+        raise UsageError(f"choose takes an iterable of options, not {brief(items)}.")
+    return Search._node(CHOOSE, tuple(frozen(items, "choose")))
+
+
+def guard(condition: object) -> Search[None]:
+    """End this branch unless `condition` is true."""
+    return _PASS if condition else _FAIL

@@ -1,0 +1,125 @@
+"""What both implementations of the tables ask of Python: the steps that are not a block's own, and errors."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from intensional.core.application import call_site
+from intensional.core.constraints import Hash
+from intensional.core.display import a_or_an, brief
+from intensional.core.errors import ConstraintError
+from intensional.core.function import Function
+from intensional.core.hashing import exact_hash
+from intensional.monads.machine import BIND, MAP, PURE, THEN
+from intensional.monads.monad import mismatch
+from intensional.monads.step import Step
+from intensional.search.errors import EngineError
+from intensional.search.requests import CHOOSE, INSERT, LOOKUP, Index, Search
+
+_OPERATIONS: dict[int, tuple[str, Callable[..., tuple[int, Any]]]] = {
+    BIND: ("bind", lambda f, value: (1, f(value))),
+    MAP: ("map", lambda f, value: (0, f(value))),
+    THEN: ("then", lambda after, value: (1, after)),
+}
+
+
+class OperationStep:
+    """Waits for the left side of a `bind`, `map` or `then`. There is one for each site of the function."""
+
+    is_tail, is_last = True, False  # it is its own exit, and what it awaits there is its result
+
+    def __init__(self, operation: int, function: object) -> None:
+        word, self.run = _OPERATIONS[operation]
+        site = function._state[0].layout.site if type(function) is Function else None
+        self.name = site.qualname if site else word
+        slots = function._state[0].layout.slots if type(function) is Function else ()
+        self.site = self.name, str(site or "no single place"), tuple(slot.name for slot in slots if slot.hashed)
+
+    def exit(self, number: int) -> tuple["OperationStep", tuple[int, ...]]:
+        return self, ()
+
+
+class UnsharedCall:
+    """The first step of a call whose arguments cannot be hashed, and which so equals no other."""
+
+    is_tail = is_last = False
+
+    def __init__(self, step: Step, arguments: tuple[Any, ...]) -> None:
+        self.run = functools.partial(step.run, *arguments)
+        self.exit, self.name, self.site = step.exit, step.name, step.site
+
+
+AnyStep = Step | OperationStep | UnsharedCall
+
+
+class Steps:
+    """An engine's steps. Equal ones, from different calls or definitions of a block, become one object."""
+
+    def __init__(self) -> None:
+        self._equal: dict[object, Step] = {}
+
+    def canonical(self, step: AnyStep) -> AnyStep:
+        return self._equal.setdefault(step.key, step) if type(step) is Step else step
+
+    def follow(self, step: AnyStep, number: int) -> tuple[AnyStep, bool]:
+        """The step at an exit, and whether hashing its locals is not check enough."""
+        after = step.exit(number)[0]
+        return self.canonical(after), type(after) is Step and after.setting.constraint is not Hash
+
+    operation = OperationStep
+    unshared = UnsharedCall
+
+    @staticmethod
+    def check(step: AnyStep, result: tuple[Any, ...]) -> None:
+        after, changed = step.exit(result[0])
+        for at in changed:
+            assert type(after) is Step
+            after.check(at, result[at + 2])
+
+    @staticmethod
+    def diagnose(step: AnyStep | None, result: tuple[Any, ...]) -> None:
+        """After a TypeError in serving what a step returned, raise the error that names the cause, if there is one."""
+        where = f"in {step.name} at {step.site[1]}" if step else f"at {call_site()}"
+        if not result[0]:
+            _require_hashable(result[1], f"a result {where}")
+            return
+        request = result[1]
+        after = step.exit(result[0])[0] if step else None
+        if type(after) is Step:
+            where = f"in {after.name} at {after.point.place}"
+            if not isinstance(request, Search):
+                raise after.mismatch(request)
+            for at, value in enumerate(result[2:]):
+                after.require(Hash, at, value)
+        if not isinstance(request, Search):
+            raise mismatch(Search, request, f"the function {where} returned" if step else f"the engine {where} got")
+        while request._op in _OPERATIONS:
+            _require_hashable(request._b, f"what follows an operation {where}")
+            request = request._a
+        for value in request._a if request._op == CHOOSE else [request._a] if request._op == PURE else ():
+            _require_hashable(value, f"a value {where}")
+        if request._op in (LOOKUP, INSERT):
+            key, value = request._b if request._op == INSERT else (request._b, None)
+            _require_hashable(key, f"a key of {request._a} {where}", hash)
+            _require_hashable(value, f"a value of {request._a} {where}")
+
+    @staticmethod
+    def conflict(known: Index[Any, Any], other: Index[Any, Any]) -> None:
+        raise EngineError(
+            f"this engine already has {known}, so it cannot also have {other}. "
+            "Use one Index object for each name, or give the second another name."
+        )
+
+    @staticmethod
+    def busy() -> None:
+        raise EngineError("an engine cannot be changed from a merge, __eq__ or __hash__ that it is calling.")
+
+
+def _require_hashable(value: object, what: str, hasher: Callable[[Any], int] = exact_hash) -> None:
+    try:
+        hasher(value)
+    except TypeError:
+        raise ConstraintError(
+            f"{what} is not hashable: {brief(value)} is {a_or_an(type(value))}. "
+            "Use tuples, frozensets and frozen dataclasses all the way down."
+        ) from None

@@ -1,0 +1,30 @@
+"""Random blocks give the results and the effects that CPython gives, in the same order, on every branch."""
+
+import os
+import warnings
+
+import pytest
+
+from intensional.monads import Coroutine, do
+from tests.monads.random_blocks import Writer, explore_by_replay, explore_compiled, surroundings
+
+SEEDS = int(os.environ.get("RANDOM_BLOCKS", "100"))
+
+
+@pytest.mark.parametrize("first", range(0, SEEDS, 50))
+def test_random_blocks(first, tmp_path):
+    for seed in range(first, first + 50):
+        text, path, effects = Writer(seed).block("block"), tmp_path / f"block_{seed}.py", []
+        path.write_text(text)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                code = compile(text, str(path), "exec")
+        except SyntaxError as error:  # before 3.12, an f-string cannot hold its own kind of quote
+            assert "f'" in error.text
+            continue
+        plain, compiled = surroundings(effects, False), surroundings(effects, True)
+        exec(code, plain)
+        exec(code, compiled)
+        expected = explore_by_replay(lambda: plain["block"](1, 0), effects)
+        actual = explore_compiled(do(Coroutine)(compiled["block"])(1, 0), effects)
+        assert repr(actual) == repr(expected), f"seed {seed}:\n{text}"
