@@ -1,5 +1,6 @@
 """Functions that compare, sort and hash."""
 
+from intensional.cache.memo import memo
 from intensional.core.combinators import compose, const, curry, flip, identity
 from intensional.core.constraints import Constraint, Eq, Hash, Ord
 from intensional.core.decorator import intensional
@@ -11,6 +12,11 @@ from intensional.core.site import Label
 from intensional.core.surface import ClosureItem
 from intensional.core.switch import NATIVE
 from intensional.core.typereps import TypeRep, typerep
+from intensional.portable import pickling as _pickling  # noqa: F401 (importing it teaches pickle about functions)
+from intensional.portable.errors import FingerprintError, StaleCodeError
+from intensional.portable.fingerprints import fingerprint
+from intensional.portable.reading import refunctionalize
+from intensional.portable.writing import defunctionalize
 
 __all__ = [
     "NATIVE",
@@ -18,19 +24,25 @@ __all__ = [
     "Constraint",
     "ConstraintError",
     "Eq",
+    "FingerprintError",
     "Function",
     "Hash",
     "IntensionalError",
     "Label",
     "Ord",
+    "StaleCodeError",
     "TypeRep",
     "compose",
     "const",
     "curry",
+    "defunctionalize",
     "explain",
+    "fingerprint",
     "flip",
     "identity",
     "intensional",
+    "memo",
+    "refunctionalize",
     "register",
     "typerep",
 ]

@@ -1,6 +1,7 @@
 """Decides how each variable of a function is captured: when it is made, and at first use."""
 
 import builtins
+from collections.abc import Iterable
 from operator import is_
 from types import CodeType, FunctionType
 from typing import Any
@@ -51,7 +52,7 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
     key = (id(constraint), by_identity, id(variables))
     last = recall(site, key)
     if last is None:
-        _refuse_misuse(site, [name for name, _, _ in variables], by_identity)
+        refuse_misuse(site, [name for name, _, _ in variables], by_identity)
     elif last.namespace is not namespace or last.epoch != shapes.epoch:
         last = None
 
@@ -94,7 +95,7 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
         values.append(value)
         seen.append(decided)
 
-    alone = site.sees_module or not _REVEALING_IDS.isdisjoint(map(id, values))
+    alone = is_alone(site, values)
     same_slots = last and last.layout.alone == alone and modes == [slot.mode for slot in last.layout.slots]
     if last and same_slots and all(map(is_, seen, last.seen)):
         return last.original or last, tuple(values)
@@ -136,6 +137,10 @@ def new_template(layout: Layout, code: CodeType, namespace: dict[str, Any], cons
     return Template(layout, code, namespace, constraint, *decided, *described, None, {}, [])
 
 
+def is_alone(site: Site, values: Iterable[object]) -> bool:
+    return site.sees_module or not _REVEALING_IDS.isdisjoint(map(id, values))
+
+
 def check_items(template: Template, values: tuple[Any, ...]) -> None:
     constraint, layout = template.constraint, template.layout
     if constraint._checks & Constraint._OWN_CHECK or (constraint._checks and not ATOMS.issuperset(map(type, values))):
@@ -147,7 +152,7 @@ def recapture(state: State, constraint: Constraint, by_identity: tuple[str, ...]
     """The state of an intensional function under another constraint, with more items by identity."""
     template, values = state
     layout = template.layout
-    _refuse_misuse(layout.site, layout.names, by_identity)
+    refuse_misuse(layout.site, layout.names, by_identity)
     slots = tuple(s._replace(mode=IDENTITY) if s.name in by_identity and s.mode <= LINK else s for s in layout.slots)
     template = template._replace(
         layout=layout_of(layout.site, slots, layout.alone),
@@ -224,7 +229,7 @@ def _settle_slot(function: object, template: Template, slot: Slot, cell: Any) ->
     return slot, value
 
 
-def _refuse_misuse(site: Site, names: Any, by_identity: tuple[str, ...]) -> None:
+def refuse_misuse(site: Site, names: Any, by_identity: tuple[str, ...]) -> None:
     for name, keyword in site.assigned.items():
         raise UsageError(
             f"cannot make {site.qualname} at {site} intensional: it assigns the {keyword} variable {name!r}, and a "

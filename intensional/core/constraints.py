@@ -3,6 +3,7 @@
 import functools
 import inspect
 import operator
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, overload
 
@@ -66,6 +67,8 @@ class Constraint:
             raise UsageError(f"cannot use {protocol!r} for {name}: {error}. Add @runtime_checkable.") from None
         self._name = name
         self._protocol = protocol
+        self._module = str(sys._getframe(1).f_globals.get("__name__"))
+        """Where to look for the variable that holds it, to store it by name."""
         self._instances = functools.singledispatch(_no_instance)
         self._members: tuple[Constraint, ...] = (self,)
         self._checks = _OWN

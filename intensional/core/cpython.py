@@ -7,11 +7,13 @@ a slower way.
 
 import dis
 import inspect
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from types import CodeType, FrameType
+from typing import Any
 
 VERSION = sys.version_info[:2]
 KNOWN = sys.implementation.name == "cpython" and VERSION in ((3, 11), (3, 12), (3, 13))
@@ -25,6 +27,8 @@ _ATTRIBUTE_OPS = frozenset(
 )
 _CALL_OPS = frozenset(["PRECALL", "KW_NAMES", "CALL", "CALL_KW", "CALL_FUNCTION_EX"])
 _HAS_CLOSURE = 8
+# The low bits of these arguments are flags, and the rest is a name.
+_NAME_FLAGS = {"LOAD_GLOBAL": 1, "LOAD_SUPER_ATTR": 3, "LOAD_ATTR": int(VERSION >= (3, 12))}
 
 
 @dataclass
@@ -128,6 +132,58 @@ def result_uses(code: CodeType) -> dict[int, str]:
         if form and not any(i.offset in span for span in guarded):
             uses.update(dict.fromkeys(range(i.offset, after.offset, 2), form.format(name)))
     return uses
+
+
+def essence(code: CodeType) -> list[tuple[str, object]]:
+    """What the code does, as pairs of an instruction and its meaning, with nothing of its layout or docstrings.
+
+    Constants, variables and jump targets stand for themselves, not for their places in the code's tables.
+    On an unknown version the raw bytecode is added, which can only tell more code apart.
+    """
+    if not KNOWN:
+        pairs = [pair for i in dis.get_instructions(code) for pair in _plain_pairs(i.opname, i.argval)]
+        return [*pairs, ("RAW", (code.co_code, code.co_exceptiontable, code.co_consts))]
+    ops = _disassemble(code)
+    skipped = {op for op in ops if op.name in ("NOP", "RESUME")}
+    for load, store in pairwise(ops):
+        if store.name == "STORE_NAME" and store.value in ("__doc__", "__firstlineno__") and load.name == "LOAD_CONST":
+            skipped |= {load, store}
+    written: list[tuple[str, Any]] = []
+    start, handler = {}, None
+    for op in ops:
+        start[op] = len(written)
+        if op in skipped:
+            continue
+        if op.handler != handler:
+            written.append(("HANDLER", handler := op.handler))
+        number = dis.opmap[op.name]
+        named = number in dis.hasname or number in dis.haslocal or number in dis.hasfree
+        value = op.target or (code.co_consts[op.arg] if number in dis.hasconst else op.value if named else op.arg)
+        written += _plain_pairs(op.name, value)
+        if flags := op.arg & _NAME_FLAGS.get(op.name, 0):
+            written.insert(-1, ("FLAGS", flags))
+    return [
+        (
+            name,
+            start[value]
+            if type(value) is _Op
+            else (start[value[0]], value[1])
+            if name == "HANDLER" and value
+            else value,
+        )
+        for name, value in written
+    ]
+
+
+def _plain_pairs(name: str, value: Any) -> list[tuple[str, Any]]:
+    """Undo the fusing of instructions, which depends on whether they share a line."""
+    if name == "RETURN_CONST":
+        return [("LOAD_CONST", value), ("RETURN_VALUE", 0)]
+    if name.count("_FAST") == 2:
+        return [
+            (f"{verb}_FAST", variable) for verb, variable in zip(re.findall("LOAD|STORE", name), value, strict=True)
+        ]
+    return [("LOAD_FAST" if name == "LOAD_FAST_CHECK" else name, value)]
 
 
 def with_free_variables(code: CodeType, names: tuple[str, ...]) -> CodeType | None:

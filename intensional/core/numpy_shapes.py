@@ -6,14 +6,14 @@ from typing import Any
 from intensional.core.shape import PARTS, Shape, no_step, with_attributes
 
 
-def _content(array: Any) -> Any:
+def content_of(array: Any) -> Any:
     numpy, dtype = sys.modules["numpy"], array.dtype
     if dtype.names:  # field by field, because padding holds noise
-        return tuple(_content(array[name]) for name in dtype.names)
+        return tuple(content_of(array[name]) for name in dtype.names)
     if dtype.hasobject:
         return tuple(array.ravel().tolist())
     if dtype.kind == "c":
-        return _content(array.real), _content(array.imag)
+        return content_of(array.real), content_of(array.imag)
     if dtype.kind == "f" and dtype.itemsize > 8:  # a long double is padded too
         return tuple(numpy.format_float_scientific(number) for number in array.flat)
     if dtype.kind == "f" and (gaps := numpy.isnan(array)).any():  # NaN has many bit patterns
@@ -23,7 +23,7 @@ def _content(array: Any) -> Any:
 
 def _array_parts(array: Any) -> tuple[Any, ...]:
     plain = sys.modules["numpy"].asarray(array)
-    return plain.dtype, plain.shape, _content(plain)
+    return plain.dtype, plain.shape, content_of(plain)
 
 
 def _scalar_parts(scalar: Any) -> tuple[Any, ...]:
@@ -31,7 +31,7 @@ def _scalar_parts(scalar: Any) -> tuple[Any, ...]:
     kind = plain.dtype.kind
     # The number comes before the bytes, so that scalars sort by value.
     number = float(scalar) if kind == "f" else complex(scalar) if kind == "c" else None if kind == "V" else plain.item()
-    return plain.dtype if kind in "mMV" else None, number, _content(plain)
+    return plain.dtype if kind in "mMV" else None, number, content_of(plain)
 
 
 def _dtype_parts(dtype: Any) -> tuple[Any, ...]:

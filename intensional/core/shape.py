@@ -65,6 +65,9 @@ class ByIdentity:
     def __init__(self, value: object) -> None:
         self.value = value
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ByIdentity, (self.value,)
+
 
 class Lenient:
     """Marks a part that `Ord` never refuses."""

@@ -79,11 +79,20 @@ def register(cls: type[T], key: Callable[[T], object]) -> None:
         return (result,)
 
     _watch(cls)
-    _described[id(cls)] = Shape(PARTS, parts, step=lambda *_: ".<key>")
+    _described[id(cls)] = Shape(PARTS, parts, step=_to_key)
     epoch += 1
     known.clear()
     if NATIVE:
         native.set_epoch(epoch)
+
+
+def is_registered(cls: type) -> bool:
+    """Whether the shape of `cls` comes from `register`."""
+    return shape_of(cls).step is _to_key
+
+
+def _to_key(value: object, position: int) -> str:
+    return ".<key>"
 
 
 def _watch(cls: type) -> None:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from types import CodeType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -12,7 +11,6 @@ from intensional.core.capture import State, settle
 from intensional.core.constraints import Constraint
 from intensional.core.cpython import HINT_ATTRIBUTES
 from intensional.core.display import brief
-from intensional.core.errors import UsageError
 from intensional.core.layout import LINK, SELF, SHARED, VALUE, Slot
 from intensional.core.shape import ATOM, FUNCTION, ByIdentity, Lenient, Shape
 from intensional.core.shapes import describe
@@ -188,14 +186,6 @@ class Surface:
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
-
-    def __reduce__(self) -> str:
-        found: object = sys.modules.get(self.__module__)
-        for name in self.__qualname__.split("."):
-            found = getattr(found, name, None)
-        if found is not self:
-            raise UsageError(f"cannot pickle {self.label}: it has no importable name. Define it at module level.")
-        return self.__qualname__
 
     @property
     def _salt(self) -> int:

@@ -30,8 +30,9 @@ Outside = dict[tuple[str, int], tuple[int, Any]]
 OPERAND = "$operand"
 """The variable of a step that holds what it is about to await."""
 
-_POINT, _MONAD = "$point", "$monad"
-_LOCAL = 4  # a source of slots that only continuations have
+POINT, MONAD, BLOCK = "$point", "$monad", "$block"
+"""The hidden slots of a continuation."""
+LOCAL = 4  # a source of slots that only continuations have
 
 
 class Unset:
@@ -81,6 +82,8 @@ class Setting(NamedTuple):
     monad: type[Monad[Any]]
     constraint: Constraint
     namespace: dict[str, Any]
+    code: CodeType
+    """Of the `async def`."""
 
 
 class Step:
@@ -191,9 +194,10 @@ class Step:
 
     def _lay_out(self, bound: tuple[bool, ...]) -> tuple[Template, list[int], tuple[Any, ...]]:
         point = self.point
-        fixed = {**self.outside, (_POINT, _LOCAL): (LINK, point), (_MONAD, _LOCAL): (LINK, self.setting.monad)}
+        fixed = {**self.outside, (POINT, LOCAL): (LINK, point), (MONAD, LOCAL): (LINK, self.setting.monad)}
+        fixed[BLOCK, LOCAL] = (LINK, self.setting.code)
         slots = [
-            Slot(name, _LOCAL, 0, IDENTITY if name in point.by_identity else VALUE, False, False) for name in point.held
+            Slot(name, LOCAL, 0, IDENTITY if name in point.by_identity else VALUE, False, False) for name in point.held
         ]
         slots += [Slot(name, source, 0, mode, mode == UNBOUND, True) for (name, source), (mode, _) in fixed.items()]
         order = sorted((at for at in range(len(slots)) if at >= len(bound) or bound[at]), key=slots.__getitem__)
@@ -218,17 +222,22 @@ def _finish(value: object) -> tuple[int, None]:
 
 
 def _reopened(continuation: Function[..., Any]) -> Callable[..., Any]:
-    """What a continuation does, worked out from its slots alone."""
+    step, held = taken_apart(continuation)
+    return functools.partial(step.setting.monad._resume, step, held)
+
+
+def taken_apart(continuation: Function[..., Any]) -> tuple[Step, tuple[Any, ...]]:
+    """A continuation's step and live locals, worked out from its slots alone."""
     template, values = continuation._state
     slots = zip(template.layout.slots, values, strict=True)
     found = {(slot.name, slot.source): (slot.mode, value) for slot, value in slots}
-    point, monad = found[_POINT, _LOCAL][1], found[_MONAD, _LOCAL][1]
+    point, monad = found[POINT, LOCAL][1], found[MONAD, LOCAL][1]
     held = []
     for name in point.held:
-        mode, value = found.get((name, _LOCAL), (VALUE, UNSET))
+        mode, value = found.get((name, LOCAL), (VALUE, UNSET))
         held.append(ByIdentity(value) if name in point.by_identity and mode == IDENTITY else value)
-    step = Step(point, Setting(monad, template.constraint, template.namespace), found)
-    return functools.partial(monad._resume, step, tuple(held))
+    step = Step(point, Setting(monad, template.constraint, template.namespace, found[BLOCK, LOCAL][1]), found)
+    return step, tuple(held)
 
 
 describe(Step, Shape(PARTS, lambda step: (step.key,), step=no_step))

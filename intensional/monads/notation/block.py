@@ -33,7 +33,7 @@ class Block:
     ) -> None:
         self.fn, self.by_identity = fn, frozenset(by_identity)
         self.program = program_of(fn.__code__, fn.__globals__, self.by_identity)
-        self.setting = Setting(monad, constraint, fn.__globals__)
+        self.setting = Setting(monad, constraint, fn.__globals__, fn.__code__)
         self._cells = dict(zip(fn.__code__.co_freevars, fn.__closure__ or (), strict=True))
         self._unchanged = self._function(self.program.unchanged, self._cells)
         self._last: tuple[tuple[object, ...], Step, int] | None = None

@@ -4,6 +4,7 @@ import ast
 import copy
 import inspect
 import os
+import weakref
 from dataclasses import dataclass
 from types import CodeType
 from typing import Any
@@ -22,6 +23,8 @@ from intensional.monads.step import Point
 
 CALL = "$call"
 """The free variable through which a block's function reaches its `Block`."""
+COMPILED = "compiled"
+"""A note on each of a program's `sites`: the block's code, weakly; its `by_identity`; and the site's number."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Program:
     outside: tuple[tuple[str, int], ...]
     unchanged: CodeType
     """Takes a value for each of `outside`, and tells whether the variables still hold those."""
+    sites: list[CodeType]
+    """The code that functions of the block get their labels from: each point's, then each nested function's."""
 
 
 def program_of(code: CodeType, namespace: dict[str, Any], by_identity: frozenset[str]) -> Program:
@@ -99,8 +104,14 @@ class _Compiler:
                 result.changed[after.number] = tuple(n for n, name in enumerate(after.held) if name in checked)
             result.points = compiled
         _spread_outside(compiled)
+        functions = [code for code in self._canonical if code.co_flags & inspect.CO_OPTIMIZED]
+        functions = [code for code in functions if not code.co_name.endswith(("comp>", "<genexpr>"))]
+        functions.sort(key=lambda code: (site_of(code).line, site_of(code).column))
+        sites = [*(point.marker for point in compiled), *functions]
+        for number, code in enumerate(sites):
+            site_of(code).notes[COMPILED] = (weakref.ref(self.code), self.by_identity, number)
         outside = tuple(sorted(compiled[0].outside - {(RUNTIME, CELL)}))
-        return Program(compiled, self._entry(points[0]), outside, self._unchanged(outside))
+        return Program(compiled, self._entry(points[0]), outside, self._unchanged(outside), sites)
 
     def _resumption(self, number: int, node: Any, start: BasicBlock, result: str, live: frozenset[str]) -> Resumption:
         place = f"{os.path.basename(self.code.co_filename)}:{node.lineno}"

@@ -31,6 +31,9 @@ class Held:
     def __init__(self, value: object) -> None:
         self.value = value
 
+    def __reduce__(self) -> Any:
+        return Held, (self.value,)
+
     def __repr__(self) -> str:
         return brief(self.value)
 

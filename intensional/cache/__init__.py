@@ -1,0 +1,1 @@
+"""`memo`, its keys and its stores."""

@@ -1,0 +1,59 @@
+"""A stored result as bytes. docs/formats.md describes them."""
+
+import marshal
+import pickle
+from typing import Any
+
+from intensional.cache.misses import Manifest
+from intensional.portable.errors import require_format
+from intensional.portable.graph import hash_bytes
+
+FORMAT = 1
+
+_MAGIC = b"intensional"
+_HEAD = len(_MAGIC) + 1 + 16
+
+
+class Damaged(Exception):
+    pass
+
+
+def seal(key: str, value: object, manifest: Manifest) -> bytes:
+    try:
+        pickled = pickle.dumps(value, 5)
+    except Exception:
+        import cloudpickle
+
+        pickled = cloudpickle.dumps(value, 5)
+    described = marshal.dumps((key, manifest), 2)
+    body = len(described).to_bytes(4, "big") + described + pickled
+    return _MAGIC + bytes([FORMAT]) + hash_bytes(bytes([FORMAT]) + body) + body
+
+
+def _parts(key: str, entry: Any) -> tuple[Manifest, memoryview]:
+    if not isinstance(entry, bytes) or not entry.startswith(_MAGIC) or len(entry) < _HEAD:
+        raise Damaged("it is not an entry")
+    version, body = entry[len(_MAGIC)], memoryview(entry)[_HEAD:]
+    if hash_bytes(bytes([version]) + body) != entry[_HEAD - 16 : _HEAD]:
+        raise Damaged("its checksum is wrong")
+    require_format(version, FORMAT, "an entry of the store")
+    end = 4 + int.from_bytes(body[:4], "big")
+    own_key, manifest = marshal.loads(body[4:end])
+    if own_key != key:
+        raise Damaged("it belongs to another key")
+    return manifest, body[end:]
+
+
+def value_in(key: str, entry: object) -> Any:
+    pickled = _parts(key, entry)[1]
+    try:
+        return pickle.loads(pickled)
+    except Exception as error:
+        raise Damaged(f"loading it raised {type(error).__name__}: {error}") from error
+
+
+def manifest_in(key: str, entry: object) -> Manifest:
+    try:
+        return _parts(key, entry)[0]
+    except Damaged:
+        return {}

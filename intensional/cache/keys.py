@@ -1,0 +1,130 @@
+"""Keys for the cache in memory: a snapshot of the arguments that compares as closure items do."""
+
+import weakref
+from collections.abc import Iterable
+from types import CodeType
+from typing import Any
+
+from intensional.cache.misses import Manifest
+from intensional.core.comparison import exact_equal
+from intensional.core.shape import ATOM, OBJECT, OPAQUE, ByIdentity
+from intensional.core.shapes import shape_of
+from intensional.portable.arrays import array_parts
+from intensional.portable.fingerprints import Contents
+from intensional.portable.graph import Expansion
+from intensional.search.tables import Exact
+
+
+class Key:
+    """A digest of the arguments, with what a digest cannot stand for."""
+
+    __slots__ = ("compared", "digest", "follows", "manifest", "pinned")
+
+    def __init__(self, digest: bytes, compared: list[Any], pinned: list[object]) -> None:
+        self.digest = digest
+        self.compared = compared
+        """The values whose own `__eq__` decides."""
+        self.pinned = pinned
+        """The objects whose addresses are in the digest, so that no other gets them."""
+        self.manifest: Manifest = {}
+        self.follows = 0
+        """The address of the instance whose end is the end of the entry."""
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not Key or self.digest != other.digest:
+            return False
+        return not self.compared or exact_equal(self._compared(), other._compared())
+
+    def _compared(self) -> tuple[object, ...]:
+        return tuple(value() if type(value) is _Weak else value for value in self.compared)
+
+
+class _Weak(weakref.ref[Any]):
+    __slots__ = ()
+
+
+class _Both:
+    """An item that counts by its identity and also by what it holds now."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+
+class Snapshot(Contents):
+    def __init__(self, ignore: Iterable[str], instance: object) -> None:
+        super().__init__(ignore)
+        self.pinned: list[object] = []
+        self.compared: list[Any] = []
+        self.instance = instance
+        """A method's `self`, which the key must not keep alive."""
+        self.follows_instance = False
+        self._numbers: dict[Exact, int] = {}
+
+    def expand(self, value: Any) -> Expansion:
+        if type(value) is _Both or type(value) is ByIdentity:
+            return Expansion(["both", self.address(value.value), value.value])
+        return super().expand(value)
+
+    def address(self, value: object) -> int:
+        if value is self.instance and type(value).__weakrefoffset__:
+            self.follows_instance = True
+        else:
+            self.pinned.append(value)
+        return id(value)
+
+    def code_identity(self, code: CodeType, namespace: dict[str, Any]) -> Any:
+        return f"{self.address(code)} {self.address(namespace)}"
+
+    def by_identity(self, value: object) -> object:
+        return _Both(value)
+
+    def class_of(self, value: object) -> object:
+        return self.address(type(value))
+
+    def cls(self, cls: type) -> Expansion:
+        expansion = super().cls(cls)
+        expansion.parts.append(self.address(cls))
+        return expansion
+
+    def callable(self, value: Any) -> Expansion | None:
+        expansion = super().callable(value)
+        if expansion and expansion.parts[0] in ("library", "code"):  # a name does not tell all builtins apart
+            expansion.parts.append(self.address(value))
+        return expansion
+
+    def plain_function(self, fn: Any) -> Expansion:
+        expansion = super().plain_function(fn)
+        if expansion.parts[0] == "library":
+            expansion.parts.append(self.address(fn))
+        return expansion
+
+    def instance_of(self, value: Any) -> Expansion:
+        shape = shape_of(type(value))
+        if shape.kind == OBJECT:
+            return Expansion(["identity", self.address(value), getattr(value, "__dict__", {}).get("__wrapped__")])
+        if shape.kind == ATOM and not shape.hashable:
+            return Expansion(["atom", self.class_of(value), shape.key(value), shape.extras and shape.extras(value)])
+        if shape.kind in (ATOM, OPAQUE) and shape.hashable:
+            return Expansion(["compared", self._number(value)])
+        if parts := array_parts(value):
+            return Expansion([parts[0], self.class_of(value), *parts[1:]])
+        # What can change and has its own __eq__ cannot be kept for comparing later, so it counts by its state.
+        return self.reduced(value) if shape.kind == OPAQUE else self.shaped(value, shape)
+
+    def irreducible(self, value: object, error: Exception) -> Expansion:
+        return Expansion(["identity", self.address(value), None])
+
+    def _number(self, value: object) -> str:
+        try:
+            code = hash(value) if shape_of(type(value)).kind == OPAQUE else hash(shape_of(type(value)).key(value))
+        except TypeError:
+            code = 0
+        number = self._numbers.setdefault(Exact(value, code), len(self._numbers))
+        if number == len(self.compared):
+            weak = value is self.instance and bool(type(value).__weakrefoffset__)
+            self.follows_instance |= weak
+            self.compared.append(_Weak(value) if weak else value)
+        return f"{number} {code}"

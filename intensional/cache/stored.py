@@ -1,0 +1,143 @@
+"""The cache in a store, keyed by the fingerprint of the function and its arguments."""
+
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Callable, MutableMapping
+from itertools import count
+from typing import Any
+
+from intensional.cache.entries import Damaged, manifest_in, seal, value_in
+from intensional.cache.misses import COMPARED, Manifest, manifest_of
+from intensional.core.display import brief
+from intensional.core.errors import UsageError
+from intensional.core.layout import MISSING
+from intensional.monads.notation.block import block_of
+from intensional.portable.fingerprints import Contents
+from intensional.portable.graph import Graph, hash_bytes
+from intensional.portable.libraries import module_name
+
+
+class MappingStore:
+    """Any mutable mapping. It may be shared, so only the keys with this function's prefix are touched."""
+
+    failures: tuple[type[Exception], ...] = (OSError,)
+
+    def __init__(self, mapping: MutableMapping[str, bytes], function: str) -> None:
+        self._mapping, self._prefix = mapping, f"{function}:"
+        self._used: dict[str, int] = {}
+        self._clock = count(1)
+
+    def __str__(self) -> str:
+        return f"the {type(self._mapping).__name__}"
+
+    def read(self, key: str) -> Any:
+        try:
+            return self._mapping[key]
+        except KeyError:
+            return None
+
+    def touch(self, key: str) -> None:
+        self._used[key] = next(self._clock)
+
+    def write(self, key: str, entry: bytes, maxsize: int | None) -> None:
+        self._mapping[key] = entry
+        if maxsize is not None:
+            self.touch(key)
+            self._delete(self.recent(sys.maxsize)[maxsize:])
+
+    def recent(self, count: int) -> list[str]:
+        keys = [key for key in list(self._mapping) if isinstance(key, str) and key.startswith(self._prefix)]
+        return sorted(keys, key=lambda key: self._used.get(key, 0))[::-1][:count]
+
+    def clear(self) -> None:
+        self._delete(self.recent(sys.maxsize))
+
+    def size(self) -> int:
+        return len(self.recent(sys.maxsize))
+
+    def _delete(self, keys: list[str]) -> None:
+        for key in keys:
+            self._used.pop(key, None)
+            self._mapping.pop(key, None)
+
+
+def checked_store(store: Any) -> Any:
+    """A path is made absolute now, so that a later change of directory does not move the store."""
+    if isinstance(store, str | bytes | os.PathLike):
+        if not os.fspath(store):
+            raise UsageError("the path of a store cannot be empty.")
+        return os.path.abspath(os.path.expanduser(os.fsdecode(store)))
+    if not all(hasattr(store, name) for name in ("__getitem__", "__setitem__", "__iter__", "get", "pop")):
+        raise UsageError(f"store takes a path or a mutable mapping, not {brief(store)}.")
+    return store
+
+
+class Stored:
+    def __init__(
+        self,
+        function: Any,
+        store: Any,
+        names: list[str],
+        ignore: tuple[str, ...],
+        skipped: frozenset[str],
+        maxsize: int | None,
+    ) -> None:
+        self._function, self._names, self._ignore, self._maxsize = function, names, ignore, maxsize
+        inner = inspect.unwrap(function, stop=lambda f: hasattr(type(f), "_state"))
+        self._ignored_defaults = (getattr(block.fn if (block := block_of(inner)) else inner, "__code__", None), skipped)
+        self._name = (
+            f"{module_name(getattr(function, '__module__', None))}.{getattr(function, '__qualname__', 'callable')}"
+        )
+        self._store: Any
+        if isinstance(store, str):
+            from intensional.cache.sqlite import SqliteStore
+
+            self._store = SqliteStore(store, self._name)
+        else:
+            self._store = MappingStore(store, self._name)
+
+    def key(self, arguments: tuple[Any, ...]) -> tuple[str, Callable[[], Manifest], None]:
+        rules = Contents(self._ignore)
+        rules.ignored_defaults = self._ignored_defaults
+        graph = Graph(rules.expand)
+        named = list(zip(self._names, arguments, strict=True))
+        digests = [graph.digest(self._function, self._name)]
+        digests += [name.encode() + b"=" + graph.digest(value, f"the argument {name}") for name, value in named]
+        return f"{self._name}:{hash_bytes(b''.join(digests)).hex()}", lambda: manifest_of(graph, rules, named), None
+
+    def get(self, key: str) -> Any:
+        try:
+            entry = self._store.read(key)
+            value = MISSING if entry is None else value_in(key, entry)
+        except (Damaged, *self._store.failures) as error:
+            self._warn(f"a stored result of {self._name} in {self._store} is damaged, and is computed again", error)
+            return MISSING
+        if value is not MISSING and self._maxsize is not None:
+            try:
+                self._store.touch(key)
+            except self._store.failures as error:
+                self._warn(f"could not note the use of a result in {self._store}", error)
+        return value
+
+    def put(self, key: str, value: object, manifest: Manifest, instance: None) -> None:
+        try:
+            self._store.write(key, seal(key, value, manifest), self._maxsize)
+        except Exception as error:  # the caller still gets the result
+            self._warn(f"could not store a result of {self._name} in {self._store}", error)
+
+    def clear(self) -> None:
+        self._store.clear()
+
+    def size(self) -> int:
+        return int(self._store.size())
+
+    def manifests(self) -> list[Manifest]:
+        return [manifest_in(key, self._store.read(key)) for key in self._store.recent(COMPARED)]
+
+    def _warn(self, problem: str, error: BaseException) -> None:
+        level, frame = 1, sys._getframe()
+        while frame.f_back and str(frame.f_globals.get("__name__")).startswith("intensional."):
+            level, frame = level + 1, frame.f_back
+        warnings.warn(f"{problem}: {error}", RuntimeWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Functions across processes: fingerprints, pickles and function data."""

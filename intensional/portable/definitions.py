@@ -1,0 +1,278 @@
+"""Expands functions, classes and modules to their code and all that it reaches."""
+
+import builtins
+import importlib
+import importlib.util
+import re
+import sys
+from collections.abc import Iterable
+from enum import Enum
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from intensional.core.capture import is_alone, settle
+from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND
+from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
+from intensional.core.variables import contents, module_value
+from intensional.monads.computation import TransformedType
+from intensional.monads.notation.block import block_of
+from intensional.monads.step import BLOCK, LOCAL, POINT
+from intensional.portable.code import Chain, Import, Summary, summary_of
+from intensional.portable.graph import Expansion, Unstable, hash_bytes
+from intensional.portable.libraries import is_ours, library_at, library_named, library_of, module_name
+
+Variable = tuple[str, int, Any]
+"""A name, its source and its value."""
+
+_WHOLE: tuple[Chain, ...] = ((),)
+_HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
+_MODULE_DETAILS = frozenset(
+    [
+        "__builtins__",
+        "__cached__",
+        "__doc__",
+        "__file__",
+        "__loader__",
+        "__name__",
+        "__package__",
+        "__path__",
+        "__spec__",
+        "__annotations__",
+        "__warningregistry__",
+    ]
+)
+# Docstrings, line numbers, and caches that fill as a class is used.
+_CLASS_DETAILS = frozenset(
+    [
+        "__dict__",
+        "__doc__",
+        "__firstlineno__",
+        "__module__",
+        "__slotnames__",
+        "__static_attributes__",
+        "__weakref__",
+        "_abc_impl",
+        "__annotations__",
+        "__signature__",
+        "_hashable_values_",
+        "_unhashable_values_",
+        "_value2member_map_",
+        "__pydantic_core_schema__",
+        "__pydantic_parent_namespace__",
+        "__pydantic_serializer__",
+        "__pydantic_setattr_handlers__",
+        "__pydantic_validator__",
+        "__pydantic_decorators__",
+    ]
+)
+
+
+class Definitions:
+    """The rules for code. A subclass adds the rules for data."""
+
+    def __init__(self, ignore: Iterable[str] = ()) -> None:
+        self.ignore = frozenset(ignore)
+        self.ignored_defaults: tuple[object, frozenset[str]] = (None, frozenset())
+        """One function's code, and parameters whose defaults do not count."""
+        self.holders: list[tuple[str, Any]] = []
+        """The namespaces met so far, by name."""
+        self.notes: list[tuple[str, str, Any]] = []
+        """For telling what changed: each piece of code or variable met, its owner, and its value."""
+
+    def code_identity(self, code: CodeType, namespace: dict[str, Any]) -> Any:
+        return summary_of(code).digest
+
+    def by_identity(self, value: object) -> object:
+        return value
+
+    def plain_function(self, fn: FunctionType) -> Expansion:
+        code, namespace = fn.__code__, fn.__globals__
+        library = library_of(namespace)
+        if library:
+            if is_importable(fn):
+                return Expansion(["library", library, fn.__module__, fn.__qualname__])
+            if unwrapped := self.through_wrapper(fn):
+                return unwrapped
+        elif block := block_of(fn):
+            return Expansion(["block", block.fn, block.setting.monad, *sorted(block.by_identity)])
+        cells, keywords = fn.__closure__ or (), fn.__kwdefaults__ or {}
+        defaults = (fn.__defaults__ or ())[-code.co_argcount :] if code.co_argcount else ()
+        variables = []
+        for name, source, position in site_of(code).variables(len(defaults), tuple(keywords)):
+            if source == CELL:
+                variables.append((name, source, contents(cells[position])))
+            elif source != GLOBAL:
+                variables.append((name, source, defaults[position] if source == DEFAULT else keywords[name]))
+            elif not library:
+                variables.append((name, source, module_value(namespace, name)))
+        return self._function(code, namespace, library, variables, fn, fn.__name__)
+
+    def through_wrapper(self, wrapper: Any) -> Expansion | None:
+        """A library's wrapper whose state is a cache counts by what it wraps."""
+        attributes = vars(wrapper)
+        if "__wrapped__" not in attributes:
+            return None
+        if "registry" in attributes and "dispatch" in attributes:
+            return Expansion(["singledispatch", dict(attributes["registry"])])
+        if hasattr(wrapper, "cache_clear"):
+            return Expansion(["cached", attributes["__wrapped__"]])
+        return None
+
+    def intensional_function(self, function: Any) -> Expansion:
+        template, values = settle(function)
+        code, namespace = template.code, template.namespace
+        library = library_of(namespace)
+        variables = []
+        for slot, value in zip(template.layout.slots, values, strict=True):
+            if slot.source == LOCAL and slot.name in (BLOCK, POINT):  # a continuation counts as its block, and a place
+                code, value = (value, None) if slot.name == BLOCK else (code, value.number)
+            elif slot.mode in (SELF, UNBOUND):
+                value = function if slot.mode == SELF else MISSING
+            elif slot.mode == LINK and slot.source == GLOBAL:
+                value = None if library else module_value(namespace, slot.name)
+            elif slot.mode in (IDENTITY, SHARED) and not isinstance(value, ModuleType):
+                value = self.by_identity(value)
+            variables.append((slot.name, slot.source, value))
+        return self._function(code, namespace, library, variables, function, code.co_name)
+
+    def _function(
+        self,
+        code: CodeType,
+        namespace: dict[str, Any],
+        library: str | None,
+        variables: list[Variable],
+        fn: Any,
+        name: str,
+    ) -> Expansion:
+        summary = summary_of(code)
+        identity = code.co_qualname if library == "intensional" else self.code_identity(code, namespace)
+        parts: list[Any] = ["function", library, identity, name, _hints(fn.__annotations__)]
+        self.holders.append((module_name(namespace.get("__name__")), namespace))
+        self.notes.append(("the code of", code.co_qualname, summary.digest))
+        if not library:
+            if summary.imports or summary.imports_by_name:
+                variables += _imported(summary, namespace, self.ignore)
+            if is_alone(site_of(code), [value for _, _, value in variables]):
+                variables += [(n, GLOBAL, v) for n, v in _members(namespace, _MODULE_DETAILS)]
+        skipped = self.ignored_defaults[1] if self.ignored_defaults[0] is code else ()
+        for variable, source, value in variables:
+            if variable in self.ignore or (variable in skipped and source in (DEFAULT, KEYWORD)):
+                continue
+            if isinstance(value, ModuleType):
+                found = [_follow(variable, value, chain, self.ignore) for chain in summary.chains.get(variable, _WHOLE)]
+            else:
+                found = [(variable, module_name(value) if variable == "__name__" else value)]
+            for path, value in dict(found).items():
+                if value is MISSING:
+                    parts += (f"{path} is unbound", None)
+                elif value is not getattr(builtins, path, MISSING) or source != GLOBAL or not _is_builtin(value):
+                    parts += (path, value)
+                    self.notes.append((f"the variable {path!r} of", code.co_qualname, value))
+        if attributes := vars(fn):
+            parts += ("__dict__", {key: value for key, value in attributes.items() if key != "__doc__"})
+        return Expansion(parts, lambda at: f" -> {parts[at - 1]}")
+
+    def cls(self, cls: type) -> Expansion:
+        if isinstance(cls, TransformedType):
+            return Expansion(["transformed", cls._transformer, cls._inner])
+        module, in_c = cls.__module__, cls.__flags__ & _IMMUTABLE_TYPE or not cls.__flags__ & _HEAP_TYPE
+        library = library_named(module)
+        if (library and is_importable(cls)) or in_c:
+            return Expansion(["library", library or extension_digest(module), str(module), cls.__qualname__])
+        self.holders.append((f"{module_name(module)}.{cls.__qualname__}", vars(cls)))
+        hints = _hints(vars(cls).get("__annotations__"))
+        parts: list[Any] = ["class", module_name(module), cls.__qualname__, hints, "__class__", type(cls)]
+        parts += ("__bases__", cls.__bases__)
+        for name, value in _members(vars(cls), _CLASS_DETAILS | self.ignore):
+            parts += (name, value)
+            if not callable(value) and not issubclass(cls, Enum):
+                self.notes.append((f"the attribute {name!r} of", cls.__qualname__, value))
+        return Expansion(parts, lambda at: f".{parts[at - 1]}")
+
+    def module(self, module: ModuleType) -> Expansion:
+        namespace = vars(module)
+        name = module_name(namespace.get("__name__"))
+        if library := library_of(namespace):
+            return Expansion(["library", library, name])
+        self.holders.append((name, namespace))
+        parts: list[Any] = ["module", name]
+        for variable, value in _members(namespace, _MODULE_DETAILS | self.ignore):
+            parts += (variable, value)
+            self.notes.append((f"the variable {variable!r} of", name, value))
+        return Expansion(parts, lambda at: f".{parts[at - 1]}")
+
+
+def is_importable(value: Any) -> bool:
+    found: object = sys.modules.get(getattr(value, "__module__", None) or "")
+    for name in value.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is value
+
+
+def extension_digest(module: object) -> bytes | None:
+    """The user's own compiled extension counts by its file."""
+    file = getattr(sys.modules.get(str(module)), "__file__", None)
+    if not isinstance(file, str) or not file.endswith((".so", ".pyd")):
+        return None
+    if file not in _extensions:
+        with open(file, "rb") as binary:
+            _extensions[file] = hash_bytes(binary.read())
+    return _extensions[file]
+
+
+_extensions: dict[str, bytes] = {}
+
+
+def _is_builtin(value: object) -> bool:
+    return getattr(value, "__module__", None) in ("builtins", "io", "_io")
+
+
+def _members(namespace: Any, skipped: frozenset[str]) -> list[tuple[str, Any]]:
+    return sorted((name, value) for name, value in list(namespace.items()) if name not in skipped and type(name) is str)
+
+
+def _hints(annotations: Any) -> str | None:
+    """Annotations count as text, so that they lead nowhere."""
+    if not annotations or not isinstance(annotations, dict):
+        return None
+    return re.sub(r" at 0x\w+", "", repr(annotations)).replace("__mp_main__", "__main__")
+
+
+def _follow(path: str, value: Any, chain: Chain, ignore: frozenset[str]) -> tuple[str, Any]:
+    """Go along a chain of attributes for as long as it leads through the user's modules."""
+    for attribute in chain:
+        if not isinstance(value, ModuleType) or library_of(vars(value)):
+            break
+        if attribute in ignore or f"{path}.{attribute}" in ignore:
+            return f"{path}.{attribute}", None
+        if attribute not in vars(value) and ("__getattr__" in vars(value) or hasattr(type(value), attribute)):
+            break
+        path, value = f"{path}.{attribute}", vars(value).get(attribute, MISSING)
+    return path, value
+
+
+def _imported(summary: Summary, namespace: dict[str, Any], ignore: frozenset[str]) -> list[Variable]:
+    """What the imports inside a function give. The user's modules are imported to see; libraries are not."""
+    imports = [entry for entry in summary.imports if entry.variable not in ignore]
+    if summary.imports_by_name:
+        imports += [Import(text, 0, "", f"<module {text}>") for text in sorted(summary.strings)]
+    return [(entry.variable, GLOBAL, _import(entry, namespace.get("__package__"))) for entry in imports]
+
+
+def _import(entry: Import, package: str | None) -> object:
+    try:
+        name = importlib.util.resolve_name("." * entry.level + entry.module, package)
+        top = name.partition(".")[0]
+        if top in sys.modules:
+            library = library_named(top)
+        else:
+            spec = importlib.util.find_spec(top)
+            library = library_at(top, spec.origin if spec.has_location else None) if spec else None
+        if library or is_ours(top):
+            return library
+        module = importlib.__import__(name, fromlist=[entry.attribute or "__name__"] * (entry.attribute is not None))
+        return getattr(module, entry.attribute, MISSING) if entry.attribute else module
+    except ImportError:
+        return MISSING
+    except Exception as error:
+        raise Unstable(f"its import of {entry.module} raised {type(error).__name__}") from error

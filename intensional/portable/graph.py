@@ -1,0 +1,158 @@
+"""Digests a graph of values with XXH3-128, in time linear in its size, whatever its depth, sharing and cycles.
+
+A value is expanded to a list of parts: a tag, then atoms and other values. Its digest is that of the list in
+version 2 of `marshal`, which gives each atom a type and a length, with each other value replaced by a list of
+its own digest. So two different expansions never have the same bytes.
+"""
+
+import marshal
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from intensional.core.shapes import ATOMS
+from intensional.portable.errors import FingerprintError
+
+_DEPTH_LIMIT = 2_000_000
+_ROUNDS = 3
+_SHOWN_STEPS = 30
+
+_hash: Any = None
+
+
+def hash_bytes(data: Any) -> bytes:
+    global _hash
+    if _hash is None:
+        from xxhash import xxh3_128_digest as _hash
+    return _hash(data)  # type: ignore[no-any-return]
+
+
+class Expansion(NamedTuple):
+    parts: list[Any]
+    step: Callable[[int], str] | None = None
+    """The text that leads to the part at a position."""
+    unordered: bool = False
+    """Whether the order of the parts after the tag means nothing."""
+
+
+class Unstable(Exception):
+    """Raised by `expand` for a value with no stable content. The walk adds the path."""
+
+
+class _Node:
+    __slots__ = ("at", "digest", "expansion", "links", "low", "number", "value")
+
+    def __init__(self, value: object, expansion: Expansion, number: int) -> None:
+        self.value, self.expansion = value, expansion
+        self.number = self.low = number
+        self.at = -1
+        self.links: dict[int, _Node] = {}
+        """The parts that are in a cycle with this one."""
+        self.digest: bytes | None = None
+
+
+class Graph:
+    """Tarjan's algorithm. A value outside any cycle is digested from its parts' digests."""
+
+    def __init__(self, expand: Callable[[Any], Expansion]) -> None:
+        self._expand = expand
+        self._nodes: dict[int, _Node] = {}
+
+    def digest(self, root: object, name: str = "") -> bytes:
+        if type(root) in ATOMS:
+            return _encode(Expansion(["atom", _canonical(root)]))
+        path: list[_Node] = []
+        try:
+            node = self._nodes.get(id(root)) or self._enter(root)
+            if node.digest is None:
+                self._walk(node, path)
+        except Unstable as problem:
+            steps = [node.expansion.step(node.at) for node in path if node.expansion.step]
+            if len(steps) > _SHOWN_STEPS:
+                steps[_SHOWN_STEPS // 2 : -_SHOWN_STEPS // 2] = [" ... "]
+            where = (name + "".join(steps)).removeprefix(" -> ").removeprefix(".") or "the value"
+            raise FingerprintError(
+                f"cannot fingerprint {where}: {problem}. "
+                "Name its variable in ignore=[...], or give its class a key with register()."
+            ) from problem.__cause__
+        assert node.digest is not None
+        return node.digest
+
+    def _enter(self, value: object) -> _Node:
+        expansion = self._expand(value)
+        node = self._nodes[id(value)] = _Node(value, expansion, len(self._nodes))
+        classes = set(map(type, expansion.parts))
+        if float in classes:
+            expansion.parts[:] = map(_canonical, expansion.parts)
+        if classes <= ATOMS:
+            node.digest = _encode(expansion)
+        return node
+
+    def _walk(self, root: _Node, path: list[_Node]) -> None:
+        unfinished = [root]
+        path.append(root)
+        while path:
+            node = path[-1]
+            parts = node.expansion.parts
+            for at in range(max(node.at, 0), len(parts)):
+                if type(parts[at]) in ATOMS:
+                    continue
+                node.at = at
+                child = self._nodes.get(id(parts[at]))
+                if child is None and (child := self._enter(parts[at])).digest is None:
+                    if len(path) > _DEPTH_LIMIT:
+                        raise Unstable(f"it is more than {_DEPTH_LIMIT:,} levels deep")
+                    path.append(child)
+                    unfinished.append(child)
+                    break
+                if child.digest is None:
+                    node.links[at] = child
+                    node.low = min(node.low, child.low)
+                else:
+                    parts[at] = [child.digest]
+            else:
+                path.pop()
+                if node.low == node.number:
+                    members = [unfinished.pop()]
+                    while members[-1] is not node:
+                        members.append(unfinished.pop())
+                    if node.links:
+                        _digest_cycle(members[::-1])
+                    else:
+                        node.digest = _encode(node.expansion)
+
+
+def _canonical(part: Any) -> Any:
+    return math.nan if type(part) is float and part != part else part
+
+
+def _encode(expansion: Expansion) -> bytes:
+    parts = expansion.parts
+    if expansion.unordered:
+        parts = [parts[0], *sorted(marshal.dumps(part, 2) for part in parts[1:])]
+    return hash_bytes(marshal.dumps(parts, 2))
+
+
+def _digest_cycle(members: Sequence[_Node]) -> None:
+    """Write out values that all reach each other, in an order that does not depend on which was met first."""
+
+    def encoded(node: _Node, names: dict[_Node, Any]) -> bytes:
+        for at, child in node.links.items():
+            node.expansion.parts[at] = (names[child],)
+        return _encode(node.expansion)
+
+    colours = dict.fromkeys(members, b"")
+    for _ in range(_ROUNDS if len(members) > 1 else 0):
+        colours = {node: encoded(node, colours) for node in members}
+    order = [min(members, key=colours.__getitem__)]
+    numbers = {order[0]: 0}
+    for node in order:
+        children = node.links.values()
+        for child in sorted(children, key=colours.__getitem__) if node.expansion.unordered else children:
+            if child not in numbers:
+                numbers[child] = len(order)
+                order.append(child)
+    whole = b"".join(encoded(node, numbers) for node in order)
+    whole = hash_bytes(b"cycle" + whole)
+    for node, number in numbers.items():
+        node.digest = hash_bytes(b"member%d:" % number + whole)
