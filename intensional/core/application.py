@@ -12,7 +12,7 @@ from intensional.core.capture import recapture
 from intensional.core.constraints import Constraint, check
 from intensional.core.display import brief
 from intensional.core.errors import ConstraintError, IntensionalError, UsageError
-from intensional.core.function import Function, from_plain, from_state, make_function
+from intensional.core.function import Function, from_state, make_function
 from intensional.core.layout import local_slot
 from intensional.core.shape import OBJECT, ByIdentity
 from intensional.core.shapes import shape_of
@@ -77,7 +77,7 @@ _LIFTED.items = _lifted_items
 def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> AnyFunction:
     """Make any callable intensional."""
     if type(fn) is FunctionType:
-        return from_plain(fn, constraint, by_identity)
+        return make_function(fn, constraint, by_identity)
     if type(fn) is Function:
         if fn.constraint == constraint and not by_identity:
             return fn
@@ -101,7 +101,7 @@ def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> 
     if by_identity or shape_of(type(fn)).kind == OBJECT or (type(fn) is BuiltinFunctionType and not bound):
         return _linked(fn, constraint)
     _check_argument(constraint, "self", fn.__self__ if bound else fn)
-    return from_plain(_lifted(fn), constraint)
+    return make_function(_lifted(fn), constraint)
 
 
 def _linked(fn: Any, constraint: Constraint) -> AnyFunction:
@@ -111,7 +111,7 @@ def _linked(fn: Any, constraint: Constraint) -> AnyFunction:
         shape.kind == OBJECT and shape.key(fn)
     ):
         return with_own_items(_lifted(fn), constraint)
-    return from_plain(_lifted(fn), constraint, ("function",))
+    return make_function(_lifted(fn), constraint, ("function",))
 
 
 def is_library_function(fn: FunctionType) -> bool:

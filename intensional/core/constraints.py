@@ -118,6 +118,9 @@ class Constraint:
     def __hash__(self) -> int:
         return sum(map(id, self._members))
 
+    def __copy__(self) -> "Constraint":
+        return self
+
     def __deepcopy__(self, memo: object) -> "Constraint":
         return self
 

@@ -113,8 +113,8 @@ def is_only_called(code: CodeType, name: str) -> bool:
 def result_uses(code: CodeType) -> dict[int, str]:
     """For each offset of an instruction, what becomes of its result at once, where that is simple.
 
-    The uses are "return", ".name" for reading an attribute, and "=name" for assigning a local. An instruction
-    inside `try` or `with` has none, and neither has any in a generator.
+    The uses are "return", "=name" for assigning a local, and ".name()" for calling a method with one argument
+    that takes no call to compute. An instruction inside `try` or `with` has none, and neither has any in a generator.
     """
     numbers = _read_numbers(code.co_exceptiontable)
     guarded = [range(2 * a, 2 * (a + n)) for a, n, _, _ in zip(numbers, numbers, numbers, numbers, strict=True)]
@@ -127,11 +127,22 @@ def result_uses(code: CodeType) -> dict[int, str]:
         while following.opname in ("JUMP_FORWARD", "EXTENDED_ARG"):
             following = starting[following.argval if following.opname == "JUMP_FORWARD" else following.offset + 2]
         name = following.argval[0] if following.opname == "STORE_FAST_LOAD_FAST" else following.argval
-        forms = {"RETURN_VALUE": "return", "LOAD_ATTR": ".{}", "LOAD_METHOD": ".{}"}
+        forms = {"RETURN_VALUE": "return", "LOAD_ATTR": ".{}()", "LOAD_METHOD": ".{}()"}
         form = "={}" if following.opname in ("STORE_FAST", "STORE_FAST_LOAD_FAST") else forms.get(following.opname)
+        if form == ".{}()" and not _takes_a_plain_argument([j for at, j in starting.items() if at > following.offset]):
+            continue
         if form and not any(i.offset in span for span in guarded):
             uses.update(dict.fromkeys(range(i.offset, after.offset, 2), form.format(name)))
     return uses
+
+
+def _takes_a_plain_argument(instructions: list[dis.Instruction]) -> bool:
+    depth = 0
+    for i in instructions:
+        if not i.opname.startswith(("LOAD", "MAKE_FUNCTION", "BUILD_TUPLE", "SET_FUNCTION_ATTRIBUTE", "EXTENDED_ARG")):
+            return i.opname in ("PRECALL", "CALL") and i.arg == depth == 1
+        depth += dis.stack_effect(i.opcode, i.arg)
+    return False
 
 
 def essence(code: CodeType) -> list[tuple[str, object]]:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import update_wrapper
 from operator import attrgetter
 from types import FunctionType, GenericAlias, MethodType
 from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Self, TypeVar
@@ -111,8 +112,8 @@ def from_state(state: State, attributes: dict[str, Any], hints: object) -> Funct
     return function
 
 
-def from_plain(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> Function[..., Any]:
-    """The reference implementation of making a function from a lambda or a def."""
+def make_function(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> Function[..., Any]:
+    """Make a function from a lambda or a def. The accelerator stands in front of this."""
     assert type(fn) is FunctionType
     state = capture(fn, constraint, by_identity)
     return from_state(state, *metadata(fn, state[0]))
@@ -144,6 +145,5 @@ if NATIVE and not TYPE_CHECKING:
         walk_order,
     )
 _finish(Function, _doc)
-
-make_function: Callable[..., Function[..., Any]] = native.Maker(from_plain) if NATIVE else from_plain
-"""Takes a lambda or a def, and a constraint."""
+if NATIVE and not TYPE_CHECKING:
+    make_function = update_wrapper(native.Maker(make_function), make_function)

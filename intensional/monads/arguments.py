@@ -1,11 +1,14 @@
 """How monads take functions and iterables: each is fixed at the time it is given."""
 
-from collections.abc import Callable, Iterable, Sequence, Sized
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from functools import cmp_to_key
 from itertools import islice
 from types import FunctionType
 from typing import Any, TypeVar
 
 from intensional.core.application import call_site, is_library_function, make
+from intensional.core.comparison import walk_order
 from intensional.core.constraints import Eq, Hash
 from intensional.core.display import brief
 from intensional.core.errors import ConstraintError, UsageError
@@ -15,8 +18,10 @@ from intensional.core.variables import exempt_mode
 
 A = TypeVar("A")
 
+# The most elements, and bytes of them, that are taken from an iterable with no length.
 COPY_LIMIT = 1_000_000
-"""The most elements that are taken from an iterable with no length."""
+SIZE_LIMIT = 500_000_000
+_BATCH = 64
 
 
 def lifted(fn: Any) -> Callable[..., Any]:
@@ -52,12 +57,25 @@ def frozen(items: Iterable[A], user: str) -> Sequence[A]:
     """An immutable copy of `items`. A range needs none."""
     if type(items) is tuple or type(items) is range:
         return items
-    if isinstance(items, Sized):
+    if hasattr(items, "__len__"):
         return tuple(items)
-    copy = tuple(islice(items, COPY_LIMIT + 1))
-    if len(copy) > COPY_LIMIT:
-        raise UsageError(
-            f"{user} at {call_site()} got an iterable that did not end within the limit of {COPY_LIMIT:,} elements. "
-            "Use a range or a while loop, or pass a tuple if it does end."
-        )
-    return copy
+    if not hasattr(items, "__iter__") and not hasattr(items, "__getitem__"):
+        raise UsageError(f"{user} at {call_site()} takes an iterable, not {brief(items)}.")
+    source, copy, size = iter(items), list[A](), 0
+    while batch := list(islice(source, _BATCH)):
+        copy += batch
+        size += sys.getsizeof(batch[-1]) * len(batch)  # a sample is enough to notice elements that keep growing
+        if len(copy) > COPY_LIMIT or size > SIZE_LIMIT:
+            raise UsageError(
+                f"{user} at {call_site()} got an iterable that did not end within the limit of {COPY_LIMIT:,} elements "
+                f"or {SIZE_LIMIT // 10**6} MB. Use a range or a while loop, or pass a tuple if it does end."
+            )
+    return tuple(copy)
+
+
+def in_order(items: Iterable[Any]) -> list[Any]:
+    """The elements of a set, in an order that is the same in every run."""
+    classes = set(map(type, items))
+    if classes == {int} or classes == {str}:
+        return sorted(items)
+    return sorted(items, key=cmp_to_key(lambda a, b: walk_order(a, b, lenient=True)))

@@ -2,17 +2,20 @@
 
 import copyreg
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Self, TypeVar
 
+from intensional.core.constraints import Eq
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
+from intensional.core.function import make_function
 from intensional.core.shape import PARTS, Shape, no_step
 from intensional.core.shapes import describe
 from intensional.core.switch import NATIVE, native
-from intensional.monads.arguments import lifted
+from intensional.monads.arguments import frozen, lifted
 from intensional.monads.machine import BIND, CALL, LIFT, MAP, PURE, RESUME, THEN, Stack, function_name
-from intensional.monads.monad import Monad, belongs, mismatch
+from intensional.monads.monad import Linked, Monad, belongs, mismatch, unlinked
+from intensional.monads.notation.runtime import Held
 from intensional.monads.step import Step
 
 A = TypeVar("A", covariant=True)
@@ -65,6 +68,15 @@ class Computation(Monad[A]):
         return self._node(THEN, self, after)
 
     @classmethod
+    def traverse(cls, f: Callable[[Any], Monad[Any]], items: Iterable[Any]) -> Any:
+        family, function = cls._family, lifted(f)
+        results = family._node(PURE)
+        for item in frozen(items, f"{family.__name__}.traverse"):
+            computation = family._node(BIND, family._node(PURE), _applying(function, Held(item)))
+            results = family._node(BIND, results, _collecting(computation))
+        return family._node(MAP, results, unlinked)
+
+    @classmethod
     def _enter(cls, step: Step, arguments: tuple[Any, ...]) -> Any:
         return cls._node(CALL, step, arguments)
 
@@ -87,6 +99,17 @@ class Computation(Monad[A]):
             return f"<{name}: resumed with {brief(self._b)}>"
         form = ".pure({})" if operation == PURE else (".lift({})", *self._effects)[operation - LIFT]
         return name + form.format(brief(self._a), brief(self._b))
+
+
+def _applying(function: Callable[[Any], Any], item: Held) -> Callable[[None], Any]:
+    return make_function(lambda _: function(item.value), Eq)
+
+
+def _collecting(computation: Computation[Any]) -> Callable[[Linked], Any]:
+    def collect(earlier: Linked) -> Any:
+        return computation._node(MAP, computation, make_function(lambda result: (result, earlier), Eq))
+
+    return make_function(collect, Eq)
 
 
 if NATIVE:

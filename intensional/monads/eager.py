@@ -5,7 +5,7 @@ an enclosing one is put off instead, and the enclosing one's loop runs it. Any o
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import FrameType
 from typing import Any, ClassVar, TypeVar
 
@@ -22,7 +22,7 @@ A = TypeVar("A", covariant=True)
 FAIL, PUT_OFF = EFFECT, EFFECT + 1
 
 _DEPTH = 20
-_PASSED_ON = (".bind", ".map", ".then", f"={OPERAND}")
+_PASSED_ON = (".bind()", ".map()", ".then()", f"={OPERAND}")
 _depth = 0  # shared by all threads, which is harmless: it only says when to start looking
 
 
@@ -43,6 +43,10 @@ class Eager(Computation[A]):
         if not isinstance(after, self._family):
             raise mismatch(self._family, after, "then() got")
         return self._finish(self._family._node(THEN, self, after))
+
+    @classmethod
+    def traverse(cls, f: Callable[[Any], Monad[Any]], items: Iterable[Any]) -> Any:
+        return cls._finish(super().traverse(f, items))
 
     @classmethod
     def _enter(cls, step: Step, arguments: tuple[Any, ...]) -> Any:

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from intensional.core.display import brief
+from intensional.core.hashing import exact_hash
 from intensional.core.shape import PARTS, Shape
 from intensional.core.shapes import describe
 from intensional.core.switch import NATIVE, native
@@ -77,6 +78,9 @@ class List(Computation[A], family=True):
             self._results = tuple(frozen(iter(self), "comparing or hashing a List"))
         return self._results
 
+    def __hash__(self) -> int:
+        return exact_hash(self._all())
+
     def __bool__(self) -> bool:
         return any(True for _ in self)
 
@@ -85,7 +89,8 @@ class List(Computation[A], family=True):
         return f"List([{', '.join(shown[:_SHOWN] + ['...'] * (len(shown) > _SHOWN))}])"
 
 
-describe(List, Shape(PARTS, List._all))
+# The results are extras, which are not hashed, so that capturing a list does not run it.
+describe(List, Shape(PARTS, extras=lambda results: {"results": results._all()}))
 if NATIVE:
     native.accelerate_constructor(List)
 

@@ -3,6 +3,8 @@
 Its stack is immutable, so it can be kept and resumed any number of times.
 """
 
+import threading
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -29,13 +31,30 @@ Stack = tuple[Any, Any, "Stack"] | None
 _MEMO_FLOOR = 1024
 
 
+class _Memo:
+    """The hashes of large locals. A coroutine or a transformer makes many short runs, which all need them.
+
+    It keeps those locals alive, so it is held only by a cycle, and goes when the collector next finds it idle.
+    """
+
+    def __init__(self) -> None:
+        self.hasher, self.limit, self.cycle = Hasher(), _MEMO_FLOOR, self
+        _shared.memo = weakref.ref(self)
+
+
+class _Shared(threading.local):
+    memo: Callable[[], _Memo | None] = type(None)
+
+
+_shared = _Shared()
+
+
 class Machine:
-    __slots__ = ("_hasher", "_limit", "family")
+    __slots__ = ("_memo", "family")
 
     def __init__(self, family: type) -> None:
         self.family = family
-        self._hasher: Any = None
-        self._limit = _MEMO_FLOOR
+        self._memo: _Memo | None = None
 
     def advance(self, computation: Any, value: Any, stack: Stack) -> tuple[Any, Any]:
         """Run `computation`, or if it is None give `value` to `stack`.
@@ -96,12 +115,12 @@ class Machine:
 
     def hash(self, value: object) -> int:
         """Hash a local, in time that does not count the parts it shares with earlier ones."""
-        if self._hasher is None or len(self._hasher) > self._limit:
-            self._hasher = Hasher()
-            result: int = self._hasher(value)
-            self._limit = 2 * len(self._hasher) + _MEMO_FLOOR
-            return result
-        return self._hasher(value)  # type: ignore[no-any-return]
+        memo = self._memo = self._memo or _shared.memo() or _Memo()
+        if len(memo.hasher) > memo.limit:
+            memo.hasher = Hasher()
+            memo.hasher(value)
+            memo.limit = 2 * len(memo.hasher) + _MEMO_FLOOR
+        return memo.hasher(value)
 
 
 def function_name(function: Any) -> str:

@@ -93,6 +93,8 @@ class Monad(Comparable, Generic[A]):
 
     def apply(self, argument: "Monad[Any]") -> Any:
         """This computation, which gives a function, then `argument`, whose result the function is applied to."""
+        if not belongs(argument, type(self)) and hasattr(self, "_family"):
+            raise mismatch(self._family, argument, f"apply at {call_site()} got")
         return self.bind(make_function(lambda function: argument.map(function), Eq))
 
     @classmethod

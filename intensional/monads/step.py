@@ -7,7 +7,7 @@ done, and otherwise `(number of the next point, awaited computation, *live local
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from types import CodeType
+from types import CodeType, FunctionType, MethodWrapperType
 from typing import Any, NamedTuple
 
 from intensional.core.calling import plain_function
@@ -21,6 +21,7 @@ from intensional.core.layout import IDENTITY, LINK, UNBOUND, VALUE, Slot, Templa
 from intensional.core.shape import ATOM, PARTS, ByIdentity, Shape, no_step
 from intensional.core.shapes import ATOMS, describe
 from intensional.core.site import site_of
+from intensional.core.variables import contents
 from intensional.monads.errors import DoError
 from intensional.monads.monad import Monad, mismatch
 
@@ -64,7 +65,13 @@ class Point:
     """Whether the block returns what it awaits here."""
     is_last: bool
     """Whether the block returns None straight after."""
+    is_procedure: bool
+    """Whether the block has no result of its own to return."""
     by_identity: frozenset[str]
+    enclosed: frozenset[str]
+    """The block's locals that its nested functions may hold, but for those in its `by_identity`."""
+    guard: Callable[[Any], tuple[Any, ...]] | None = None
+    """Takes what the code returns, once its frame is gone, and gives the step's result."""
     changed: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """For each point that may come next, the positions of its live locals that may be new."""
     outside: frozenset[tuple[str, int]] = frozenset()
@@ -133,11 +140,8 @@ class Step:
         constraint, name = self.setting.constraint, self.point.held[at]
         if value is UNSET or (type(value) in ATOMS and not self.is_strict):
             return
-        if constraint._covers(Hash) and isinstance(value, Iterator):
-            raise ConstraintError(
-                f"cannot keep {name!r} across the await at {self.point.place}: {a_or_an(type(value))} is used up as "
-                f'it is read, so branches cannot share it. Keep a tuple, or pass by_identity=["{name}"].'
-            )
+        if constraint._covers(Hash) and may_hide_state(value):
+            self._check_hidden_state(name, value)
         if constraint is Hash:
             try:
                 hasher(value)
@@ -145,10 +149,32 @@ class Step:
             except TypeError:
                 pass
         # The library's own temporaries, such as the position of a loop, need no instance of a user's constraint.
-        self.require(constraint if name.isidentifier() else constraint._builtin_part(), at, value)
+        self.require(constraint if name.isidentifier() else constraint._builtin_part(), name, value)
 
-    def require(self, constraint: Constraint, at: int, value: object) -> None:
-        name = self.point.held[at]
+    def _check_hidden_state(self, name: str, value: Any) -> None:
+        """Iterators and closures hash by identity, whatever they hold."""
+        work, seen = [(name, value)], set()
+        while work:
+            name, value = work.pop()
+            if id(value) in seen:
+                continue
+            seen.add(id(value))
+            if type(value) is tuple:
+                work += [(name, part) for part in value[-1:]]
+            elif type(value) is MethodWrapperType:
+                work.append((name, value.__self__))
+            elif type(value) is FunctionType and value.__qualname__.startswith(f"{self.name}.<locals>."):
+                for variable, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
+                    if variable in self.point.enclosed:
+                        self.require(Hash, variable, contents(cell))
+                        work.append((variable, contents(cell)))
+            elif isinstance(value, Iterator):
+                raise ConstraintError(
+                    f"cannot keep {name!r} across the await at {self.point.place}: {a_or_an(type(value))} is used "
+                    f'up as it is read, so branches cannot share it. Keep a tuple, or pass by_identity=["{name}"].'
+                )
+
+    def require(self, constraint: Constraint, name: str, value: object) -> None:
         try:
             check(constraint, local_slot(name), value, self.point.place)
         except ConstraintError as error:
@@ -172,6 +198,10 @@ class Step:
         if self._key is None:
             self._key = self._function((UNSET,) * len(self.point.held))
         return self._key
+
+    @property
+    def is_procedure(self) -> bool:
+        return self.point.is_procedure
 
     @property
     def name(self) -> str:
@@ -214,7 +244,15 @@ class Step:
             slots.append(Slot(name, source, position, mode, mode == UNBOUND, True))
             values.append(value)
         template = new_template(layout_of(site, tuple(slots), False), code, self.setting.namespace, Eq)
-        return plain_function(_finish, (template, tuple(values)))
+        run, guard = plain_function(_finish, (template, tuple(values))), self.point.guard
+        return (lambda *arguments: guard(run(*arguments))) if guard else run
+
+
+def may_hide_state(value: Any) -> bool:
+    """Whether a hashable value needs a closer look. A tuple is judged by its last, usually newest, element."""
+    if type(value) is tuple:
+        return bool(value) and type(value[-1]) is FunctionType
+    return type(value) is FunctionType or type(value) is MethodWrapperType or hasattr(type(value), "__next__")
 
 
 def _finish(value: object) -> tuple[int, None]:

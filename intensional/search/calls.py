@@ -32,6 +32,9 @@ class Calls:
                 self.sinks[table] = receiver
                 return
         self._jobs.append((receiver, table, None))
+        self.finish(tables)
+
+    def finish(self, tables: Any) -> None:
         while self._jobs:
             self._connect(tables, *self._jobs[0])
             self._jobs.popleft()

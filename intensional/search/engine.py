@@ -44,7 +44,8 @@ class Engine:
 
     def __init__(self, *, trace: bool = False) -> None:
         kind = TracingTables if trace else native.Tables if NATIVE else Tables
-        self._tables: Tables = kind(Steps(), Calls())
+        self._calls = Calls()
+        self._tables: Tables = kind(Steps(), self._calls)
         self._lock = threading.RLock()
         self._runner: int | None = None
 
@@ -112,7 +113,10 @@ class Engine:
         with self._lock:
             try:
                 self._runner = threading.get_ident()
+                self._calls.finish(self._tables)
                 return self._tables.run(limit, watched, size)
+            except StopIteration as error:  # it would end a loop over `solve` in silence
+                raise RuntimeError("a rule raised StopIteration") from error
             finally:
                 self._runner = None
 

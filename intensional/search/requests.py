@@ -1,16 +1,14 @@
 """`Search`, and what a search can ask of its engine."""
 
 from collections.abc import Callable, Iterable, Set
-from functools import cmp_to_key
 from typing import Any, Generic, NoReturn, TypeVar
 
-from intensional.core.comparison import walk_order
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.shape import PARTS, Lenient, Shape
 from intensional.core.shapes import describe
 from intensional.core.switch import NATIVE, native
-from intensional.monads.arguments import frozen, lifted
+from intensional.monads.arguments import frozen, in_order, lifted
 from intensional.monads.computation import Computation
 from intensional.monads.machine import EFFECT, PURE
 from intensional.monads.monad import Comparable
@@ -110,12 +108,8 @@ def choose(items: Iterable[V]) -> Search[V]:
     if type(items) is range and items[_BATCH:]:
         batches = (items[:_BATCH], items[_BATCH:])
         return choose(batches).bind(choose)  # type: ignore[no-any-return]
-    if isinstance(items, Set) and not hasattr(items, "mapping"):  # a view of a dict has an order already
-        classes = set(map(type, items))
-        simple = classes == {int} or classes == {str}
-        items = sorted(items, key=None if simple else cmp_to_key(lambda a, b: walk_order(a, b, lenient=True)))
-    elif not isinstance(items, Iterable) and not hasattr(items, "__getitem__"):
-        raise UsageError(f"choose takes an iterable of options, not {brief(items)}.")
+    if type(items) is frozenset or type(items) is set or (isinstance(items, Set) and not hasattr(items, "mapping")):
+        items = in_order(items)  # but a view of a dict has an order already
     return Search._node(CHOOSE, tuple(frozen(items, "choose")))
 
 

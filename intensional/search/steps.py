@@ -26,6 +26,7 @@ _OPERATIONS: dict[int, tuple[str, Callable[..., tuple[int, Any]]]] = {
 class OperationStep:
     """Waits for the left side of a `bind`, `map` or `then`. There is one for each site of the function."""
 
+    is_procedure = False
     is_tail, is_last = True, False  # it is its own exit, and what it awaits there is its result
 
     def __init__(self, operation: int, function: object) -> None:
@@ -46,7 +47,7 @@ class UnsharedCall:
 
     def __init__(self, step: Step, arguments: tuple[Any, ...]) -> None:
         self.run = functools.partial(step.run, *arguments)
-        self.exit, self.name, self.site = step.exit, step.name, step.site
+        self.exit, self.name, self.site, self.is_procedure = step.exit, step.name, step.site, step.is_procedure
 
 
 AnyStep = Step | OperationStep | UnsharedCall
@@ -89,8 +90,8 @@ class Steps:
             where = f"in {after.name} at {after.point.place}"
             if not isinstance(request, Search):
                 raise after.mismatch(request)
-            for at, value in enumerate(result[2:]):
-                after.require(Hash, at, value)
+            for name, value in zip(after.point.held, result[2:], strict=True):
+                after.require(Hash, name, value)
         if not isinstance(request, Search):
             raise mismatch(Search, request, f"the function {where} returned" if step else f"the engine {where} got")
         while request._op in _OPERATIONS:

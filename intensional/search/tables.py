@@ -8,14 +8,14 @@ notes that it has happened last of all: doing the task again finishes what was l
 """
 
 from collections import deque
-from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from intensional.core.comparison import exact_equal
 from intensional.core.function import Function
-from intensional.core.hashing import Hasher
+from intensional.core.hashing import Hasher, exact_hash
 from intensional.monads.machine import CALL, PURE, THEN
+from intensional.monads.step import may_hide_state
 from intensional.search.calls import Calls
 from intensional.search.requests import CHOOSE, INSERT, LOOKUP, Index, Search
 from intensional.search.steps import AnyStep, Steps
@@ -136,7 +136,7 @@ class Tables:
         return list(map(value_of, list(islice(reversed(node.seen), max(len(node.seen) - start, 0)))))[::-1]
 
     def has(self, node: Node, value: object) -> bool:
-        return self._key(value) in node.seen
+        return self._key(value, lasting=False) in node.seen
 
     def facts(self) -> int:
         return sum(len(slot.seen) for contents in [*self._indexes.values()] for slot in [*contents.slots.values()])
@@ -165,8 +165,9 @@ class Tables:
             operation = request._op if type(request) is Search else None
             if operation == CHOOSE and not request._a:
                 return
-            if not after.step.is_tail and not (after.step.is_last and operation in (INSERT, PURE)):
-                if strict or (not _PLAIN.issuperset(map(type, held)) and any(isinstance(v, Iterator) for v in held)):
+            is_over = after.step.is_last and (operation in (INSERT, PURE) or receiver is self._discard)
+            if not after.step.is_tail and not is_over:
+                if strict or (not _PLAIN.issuperset(map(type, held)) and any(map(may_hide_state, held))):
                     self._steps.check(site.step, result)
                 receiver = self._continuation(after, held, receiver)
             elif after.step.is_last and operation == PURE:
@@ -212,7 +213,7 @@ class Tables:
         for consumer in node.consumers:
             self._offer(consumer, key, node, key)
         if node.contents and node.contents.listeners:
-            pair = self._key((node.held, value_of(key)))
+            pair = self._item(node, key)
             for listener in node.contents.listeners:
                 self._offer(listener, pair, node, key)
         node.seen[key] = True
@@ -224,14 +225,15 @@ class Tables:
         for slot in list(contents.slots.values()):
             for key, published in list(slot.seen.items()):
                 if published:
-                    self._offer(listener, self._key((slot.held, value_of(key))), slot, key)
+                    self._offer(listener, self._item(slot, key), slot, key)
         contents.listeners[listener] = None
 
     def _insert(self, slot: Node, value: object, site: Site | None) -> None:
         assert slot.contents is not None
-        key, merge = self._key(value), slot.contents.index.merge
+        merge = slot.contents.index.merge
+        key = self._key(value, lasting=not merge)
         if merge and slot.seen:
-            key = self._key(merge(value_of(next(reversed(slot.seen))), value))
+            key = self._key(merge(value_of(next(reversed(slot.seen))), value), lasting=False)
         if key in slot.seen:
             self._count_duplicate(site)
         else:
@@ -247,6 +249,10 @@ class Tables:
         site = self._site(step)
         table = self._nodes.get((site, key, None))
         is_new = table is None
+        if table is None and receiver is self._discard and step.is_procedure:
+            # With no table of their own, its continuations are equal to those of other calls.
+            self._offer(self._continuation(site, arguments, receiver), None)
+            return
         if table is None:
             table = Node(held=(step, arguments))
             table.is_table = True
@@ -255,8 +261,8 @@ class Tables:
             self._nodes[site, key, None] = table
         else:
             self._count_duplicate(site)
-        if receiver.is_table or table in self._calls.sinks:
-            self._calls.link(self, table, receiver, receiver.is_table, is_new)
+        if receiver.site is None or table in self._calls.sinks:
+            self._calls.link(self, table, receiver, receiver.site is None, is_new)
         else:
             self.subscribe(table, receiver)
 
@@ -296,11 +302,18 @@ class Tables:
         key = (request._op, id(function._state[0].code) if type(function) is Function else type(function))
         return self._sites.get(key) or self._sites.setdefault(key, Site(self._steps.operation(request._op, function)))
 
-    def _key(self, value: Any) -> object:
+    def _item(self, slot: Node, key: object) -> object:
+        pair = (slot.held, value_of(key))
+        try:
+            return self._key(pair)
+        except TypeError:  # a dict key need not be hashable all the way down
+            return Exact(pair, hash((slot.held, key)))
+
+    def _key(self, value: Any, lasting: bool = True) -> object:
         cls = type(value)
         if cls in _PLAIN or (cls is tuple and len(value) < _WIDE and _PLAIN.issuperset(map(type, value))):
             return value
-        return Exact(value, self._hasher(value))
+        return Exact(value, self._hasher(value) if lasting else exact_hash(value))
 
     def _count_duplicate(self, site: Site | None) -> None:
         self.duplicates += 1

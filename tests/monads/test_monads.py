@@ -120,6 +120,36 @@ def test_bind_fixes_what_a_function_captured_and_refuses_nothing():
     assert m.map(counting).map(lambda x: log.append(x)).map(log.append).run(None) and (log, count) == ([3, None], 1)
 
 
+def test_the_order_of_effects_in_maybe_does_not_depend_on_depth():
+    log = []
+
+    def note(value):
+        log.append(value)
+        return Just(value)
+
+    def nested(depth):
+        return Just(0).bind(lambda _: nested(depth - 1) if depth else Just(1).bind(note).then(note(2)))
+
+    assert nested(0) == nested(60) == Just(2) and log == [1, 2, 1, 2]
+
+
+def test_traverse_recurses_in_constant_stack():
+    @do(Maybe)
+    async def height(n):
+        return 1 + sum(await Maybe.traverse(height, [n - 1] * (n > 1)))
+
+    assert height(DEEP) == Just(DEEP)
+
+
+def test_holding_a_list_does_not_run_it():
+    @do(List)
+    async def block():
+        failing, many = List([0]).map(lambda n: 1 / n), List(range(10**12))
+        return await failing if await many < 0 else await many
+
+    assert next(iter(block())) == 0
+
+
 def test_a_list_is_lazy():
     @do(List)
     async def naturals(n):
@@ -155,6 +185,8 @@ def test_free_applicative_lists_its_instructions_and_takes_no_stack():
         (lambda: Free.lift(1).interpret(str, Maybe), DoError, "handler returned a str"),
         (lambda: FreeApplicative.pure(1).bind(abs), DoError, "no bind"),
         (lambda: State.get().map(3), IntensionalError, "expected a function"),
+        (lambda: List(5), IntensionalError, "takes an iterable"),
+        (lambda: State.pure(abs).apply(3), DoError, r"test_monads.py:\d+ got an int"),
         (lambda: StateT(list), IntensionalError, "monad's class"),
         (lambda: List(itertools.count()), IntensionalError, "1,000,000"),
     ],

@@ -116,6 +116,59 @@ def test_other_closures_work_unless_their_variable_changes_later():
         stale()
 
 
+def test_a_closure_that_escapes_is_refused_only_if_it_would_go_stale():
+    callbacks = []
+
+    @do(Maybe)
+    async def stale():
+        x = 1
+        callbacks.append(lambda: x)
+        x = await Just(2)
+        return callbacks.pop()()
+
+    @do(Maybe)
+    async def fine(x):
+        def callback():
+            return x
+
+        callbacks.append(callback)
+        await Just(2)
+        return callbacks.pop() is callback
+
+    assert fine(1) == Just(True)
+    with pytest.raises(DoError, match="reads 'x'"):
+        stale()
+
+
+def test_a_closure_cannot_hide_a_list_from_the_check():
+    def fresh(count):
+        return [[] for _ in range(count)]
+
+    @do(List)
+    async def through_a_cell():
+        seen = []
+
+        def add(value, spell=str):
+            seen.append(spell(value))
+
+        add(await List([1, 2]))
+
+    @do(List)
+    async def through_a_method():
+        advance = iter("ab").__next__
+        return await List([1, 2]), advance()
+
+    @do(List)
+    async def through_a_loop():
+        for row in fresh(RATE):
+            row.append(1)
+            await List([1, 2])
+
+    for block, name in [(through_a_cell, "seen"), (through_a_method, "advance"), (through_a_loop, "fresh")]:
+        with pytest.raises(ConstraintError, match=name):
+            list(block())
+
+
 def test_methods_defaults_and_signatures():
     class Parent:
         def size(self):

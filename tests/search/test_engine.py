@@ -1,4 +1,5 @@
 import gc
+import itertools
 import random
 import sys
 import threading
@@ -9,6 +10,8 @@ import pytest
 from intensional import NATIVE, ConstraintError, IntensionalError
 from intensional.monads import do
 from intensional.search import Engine, Index, LimitError, Search, choose
+from intensional.search.calls import Calls
+from tests.core.test_values import Noted
 from tests.samples import Box
 
 edge, path, out = Index("edge"), Index("path"), Index("out")
@@ -52,6 +55,54 @@ def test_a_continuation_meets_each_value_once_whatever_the_key():
     engine.add(rule())
     engine.run()
     assert ran == [0, 1] and engine.stats == (53, 50, 3, 48)
+
+
+def test_continuations_of_different_calls_of_a_rule_meet():
+    ran = []
+
+    @do(Search)
+    async def rule(key):
+        ran.append(await path.lookup(await edge.lookup(key)))
+
+    engine = Engine()
+    engine.insert(path, "k", "z")
+    for n in range(50):
+        engine.insert(edge, n, "k")
+        engine.add(rule(n))
+    engine.run()
+    assert ran == ["z"]
+
+
+def test_a_key_need_not_be_hashable_all_the_way_down():
+    engine, key = Engine(), Noted(1, [])
+    engine.insert(edge, key, 1)
+    engine.add(edge.items().bind(lambda item: out.insert(*item)))
+    engine.run()
+    assert list(engine.items(out)) == [(key, 1)]
+
+
+def test_a_merge_frees_the_values_that_nobody_saw():
+    engine, union, references = Engine(), Index("union", frozenset.union), []
+    for n in range(200):
+        engine.insert(union, 0, frozenset([n]))
+        references += map(weakref.ref, engine.lookup(union, 0))
+    assert sum(reference() is not None for reference in references) == 1
+
+
+def test_an_interruption_while_sharing_a_tail_call_loses_nothing(monkeypatch):
+    @do(Search)
+    async def chain(n):
+        return await chain(n + 1) if n < 50 else "end"
+
+    engine, connect, calls = Engine(), Calls._connect, itertools.count()
+    engine.add(chain(0).bind(lambda end: out.insert(0, end)))
+    engine.run()
+    engine.add(choose([1]).bind(chain).bind(lambda end: out.insert(1, end)))
+    monkeypatch.setattr(Calls, "_connect", lambda *args: 1 / (next(calls) - 10) and connect(*args))
+    with pytest.raises(ZeroDivisionError):
+        engine.run()
+    engine.run()
+    assert list(engine.items(out)) == [(0, "end"), (1, "end")]
 
 
 def test_keys_are_like_dict_keys_and_values_are_exact():
@@ -193,10 +244,10 @@ def test_a_merge_that_changes_the_engine_works_or_is_refused():
 
 def test_a_second_thread_may_read_but_not_change_or_run():
     engine, inside, leave = ring(3), threading.Event(), threading.Event()
-    engine.add(choose([0]).map(lambda _: inside.set() or leave.wait()))
+    engine.add(choose([0]).map(lambda _: inside.set() or leave.wait(30)))
     thread = threading.Thread(target=engine.run)
     thread.start()
-    inside.wait()
+    assert inside.wait(30)
     try:
         assert engine.stats.facts >= 6
         for use in (engine.run, lambda: engine.insert(edge, 0, 0)):

@@ -54,6 +54,25 @@ def test_an_endless_branch_hides_nothing():
         next(results)
 
 
+def test_stop_iteration_in_a_rule_is_not_the_end_of_the_results():
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        list(solve(choose([(), (1,)]).map(lambda row: next(iter(row)))))
+
+
+def test_a_loop_over_a_set_has_one_order():
+    @do(Search)
+    async def block():
+        for letter in set("dbca"):
+            if await choose([True, False]):
+                return letter
+
+    assert list(solve(block())) == [*"abcd", None]
+
+
+def test_traverse_takes_unhashable_items():
+    assert list(solve(Search.traverse(choose, [[1, 2], [3]]))) == [(1, 3), (2, 3)]
+
+
 def test_solve_goes_on_after_an_error():
     failures = [ValueError()]
 
@@ -153,3 +172,5 @@ def test_bad_values_name_the_place():
             list(solve(search))
     with pytest.raises(IntensionalError, match="1,000,000"):
         choose(itertools.count())
+    with pytest.raises(IntensionalError, match="500 MB"):
+        choose(itertools.repeat("x" * 10**6))

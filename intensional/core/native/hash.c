@@ -56,11 +56,45 @@ static inline PyObject *advance(Frame *frame)
     return NULL;
 }
 
+typedef struct {
+    PyObject_HEAD
+    Table memo;
+} Hasher;
+
+/* The hashes of wide tuples of atoms, such as the tokens that every continuation of a parser captures. It keeps
+ * them alive, so it is held only by a reference to itself, and goes at the next collection. */
+static Hasher *wide;
+
+#define WIDE_TUPLES 16
+
+static Py_hash_t wide_tuple_hash(PyObject *tuple)
+{
+    Entry *entry = wide ? table_find(&wide->memo, tuple) : NULL;
+    if (entry != NULL)
+        return entry->hash;
+    Frame frame = {tuple, tuple, 0, (Py_uhash_t)&PyTuple_Type, 0, 0, 0};
+    if (advance(&frame) != NULL)
+        return -1;
+    Py_hash_t hash = finish_hash(mix(frame.hash, (Py_uhash_t)frame.next));
+    Hasher *keeper = (Hasher *)(wide ? Py_NewRef(wide) : HasherType.tp_alloc(&HasherType, 0));
+    if (keeper != NULL && keeper->memo.used > WIDE_TUPLES)
+        table_free(&keeper->memo);
+    if (keeper && table_add(&keeper->memo, (PyObject *)keeper) && (entry = table_add(&keeper->memo, tuple)) != NULL) {
+        entry->hash = hash;
+        wide = keeper;
+    }
+    PyErr_Clear();
+    Py_XDECREF(keeper);
+    return hash;
+}
+
 /* Either fills `frame` and returns 1, or sets `hash` and returns 0. */
 static int open_value(PyObject *value, Frame *frame, Py_hash_t *hash)
 {
     *frame = (Frame){value, NULL, 0, (Py_uhash_t)Py_TYPE(value), 0, 0, 0};
     if (PyTuple_CheckExact(value)) {
+        if (PyTuple_GET_SIZE(value) >= 4 * UNRECORDED_PARTS && (*hash = wide_tuple_hash(value)) != -1)
+            return 0;
         frame->parts = Py_NewRef(value);
         return 1;
     }
@@ -197,11 +231,6 @@ Py_hash_t function_hash(PyObject *self)
     return function->hash = finish_hash(mix(frame.hash, (Py_uhash_t)frame.next));
 }
 
-typedef struct {
-    PyObject_HEAD
-    Table memo;
-} Hasher;
-
 static PyObject *call_hasher(Hasher *self, PyObject *args, PyObject *Py_UNUSED(kwargs))
 {
     PyObject *value;
@@ -222,6 +251,8 @@ static int traverse_hasher(Hasher *self, visitproc visit, void *arg)
 
 static int clear_hasher(Hasher *self)
 {
+    if (self == wide)
+        wide = NULL;
     table_free(&self->memo);
     return 0;
 }

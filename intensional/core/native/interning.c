@@ -45,11 +45,16 @@ Id find_value(Tables *self, PyObject *value, int add, int *found)
         if ((*found = equal(self->values.at[id], value)) != 0)
             return *found > 0 ? id : NO_ID;
     }
-    id = (Id)self->values.count;
-    if (!add || RESERVE(self->values, 1) < 0 || finder_add(&self->value_finder, hash, id) < 0)
+    id = add ? add_value(self, value) : NO_ID;
+    return id == NO_ID || finder_add(&self->value_finder, hash, id) < 0 ? NO_ID : id;
+}
+
+Id add_value(Tables *self, PyObject *value)
+{
+    if (RESERVE(self->values, 1) < 0)
         return NO_ID;
-    self->values.at[self->values.count++] = Py_NewRef(value);
-    return id;
+    self->values.at[self->values.count] = Py_NewRef(value);
+    return (Id)self->values.count++;
 }
 
 Id new_node(Tables *self, int kind, Id owner, Id receiver, PyObject *const *held, Py_ssize_t count)
@@ -63,7 +68,8 @@ Id new_node(Tables *self, int kind, Id owner, Id receiver, PyObject *const *held
     return (Id)self->nodes.count++;
 }
 
-/* The continuation, or with NO_ID as its receiver the table of the call. */
+/* The continuation, or with NO_ID as its receiver the table of the call. If `is_new` is zero on entry, one that is
+ * not there gives NO_ID with no error set. */
 Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize_t count, int *is_new)
 {
     Py_uhash_t mixed = mix(mix(0, site), receiver);
@@ -75,6 +81,7 @@ Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize
     }
     uint32_t hash = fold(mixed);
     Id id;
+    int add = *is_new;
     *is_new = 0;
     EACH_CANDIDATE(self->node_finder, hash, id)
     {
@@ -85,6 +92,8 @@ Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize
         if (same != 0)
             return same > 0 ? id : NO_ID;
     }
+    if (!add)
+        return NO_ID;
     id = new_node(self, receiver == NO_ID ? TABLE : CONTINUATION, site, receiver, held, count);
     if (id == NO_ID || finder_add(&self->node_finder, hash, id) < 0)
         return NO_ID;
@@ -111,7 +120,8 @@ static Id new_site(Tables *self, PyObject *step)
 {
     Site site = {.step = step};
     if ((site.is_tail = flag(step, "is_tail")) < 0 || (site.is_last = flag(step, "is_last")) < 0 ||
-        RESERVE(self->sites, 1) < 0 || (site.run = PyObject_GetAttrString(step, "run")) == NULL)
+        (site.is_procedure = flag(step, "is_procedure")) < 0 || RESERVE(self->sites, 1) < 0 ||
+        (site.run = PyObject_GetAttrString(step, "run")) == NULL)
         return NO_ID;
     Py_INCREF(step);
     self->sites.at[self->sites.count] = site;
@@ -213,7 +223,8 @@ Id slot_of(Tables *self, PyObject *index, PyObject *key)
     Py_ssize_t small;
     if (number != NULL)
         return (Id)(small_int(number, &small) ? (size_t)small : PyLong_AsSize_t(number));
-    Id id = PyErr_Occurred() ? NO_ID : new_node(self, SLOT, contents, NO_ID, &key, 1);
+    PyObject *held[] = {key, Py_None};
+    Id id = PyErr_Occurred() ? NO_ID : new_node(self, SLOT, contents, NO_ID, held, self->indexes.at[contents].merge ? 2 : 1);
     if (id == NO_ID || (number = PyLong_FromSize_t(id)) == NULL)
         return NO_ID;
     int status = PyDict_SetItem(slots, key, number);

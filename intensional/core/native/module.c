@@ -66,6 +66,7 @@ static PyMethodDef methods[] = {
     {"accelerate_nodes", accelerate_nodes, METH_O, NULL},
     {"accelerate_constructor", accelerate_constructor, METH_O, NULL},
     {"accelerate_index", accelerate_index, METH_VARARGS, NULL},
+    {"simple_key", simple_key, METH_O, NULL},
     {"set_epoch", set_epoch, METH_O, NULL},
     {"exact_hash", py_exact_hash, METH_O, NULL},
     {"exact_equal", (PyCFunction)(void (*)(void))py_exact_equal, METH_FASTCALL, NULL},

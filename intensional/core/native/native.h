@@ -40,6 +40,9 @@ int is_template(PyObject *object);
 /* call.c */
 PyObject *call_function(PyObject *self, PyObject *const *args, size_t nargsf, PyObject *kwnames);
 
+/* keys.c */
+PyObject *simple_key(PyObject *module, PyObject *arguments);
+
 /* make.c */
 PyObject *remember(PyObject *module, PyObject *args);
 

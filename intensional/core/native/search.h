@@ -52,7 +52,7 @@ typedef struct {
     PyObject *step, *run;
     Exit *exits;
     Py_ssize_t exit_count, held, steps, continuations, duplicates;
-    int is_tail, is_last;
+    int is_tail, is_last, is_procedure;
 } Site;
 
 typedef struct {
@@ -107,6 +107,7 @@ int grow_queue(Tables *self);
 
 /* interning.c. Each gives NO_ID on an error. */
 Id find_value(Tables *self, PyObject *value, int add, int *found);
+Id add_value(Tables *self, PyObject *value);
 Id new_node(Tables *self, int kind, Id owner, Id receiver, PyObject *const *held, Py_ssize_t count);
 Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize_t count, int *is_new);
 Id site_of_step(Tables *self, PyObject *step);
@@ -146,6 +147,14 @@ static inline int set_has(IdSet *set, Id id)
         if (table[at] == id + 1)
             return 1;
     return 0;
+}
+
+/* A slot of an index with a merge keeps its value after its key, and a count of changes in `seen`. The value is
+ * numbered only when it is passed on, so that the ones that nobody saw can be freed. */
+static inline PyObject **merged_value(Tables *self, Id id)
+{
+    Node *node = &self->nodes.at[id];
+    return node->kind == SLOT && self->indexes.at[node->owner].merge ? &self->kept.at[node->held + 1] : NULL;
 }
 
 static inline Id intern(Tables *self, PyObject *value)

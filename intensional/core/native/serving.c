@@ -42,21 +42,31 @@ static inline int offer(Tables *self, Id id, Id value)
     return id == DISCARD ? 0 : admit(self, id, value);
 }
 
+static inline Id value_at(Tables *self, Id source, Id at)
+{
+    PyObject **merged = merged_value(self, source);
+    return merged ? intern(self, *merged) : set_items(&NODE(source).seen)[at];
+}
+
 int subscribe(Tables *self, Id source, Id consumer)
 {
     Node *node = &NODE(source); /* offering adds no nodes, so this stays put */
     if (set_has(&node->consumers, consumer))
         return count_duplicate(self, site_of_node(&NODE(consumer)));
     for (Id at = 0, count = node->published; at < count; at++)
-        if (offer(self, consumer, set_items(&node->seen)[at]) < 0)
+        if (offer(self, consumer, value_at(self, source, at)) < 0)
             return -1;
     return set_append(&node->consumers, consumer);
 }
 
 static Id intern_item(Tables *self, Id slot, Id value)
 {
-    PyObject *pair = PyTuple_Pack(2, self->kept.at[NODE(slot).held], self->values.at[value]);
+    PyObject *pair = value == NO_ID ? NULL : PyTuple_Pack(2, self->kept.at[NODE(slot).held], self->values.at[value]);
     Id id = pair ? intern(self, pair) : NO_ID;
+    if (id == NO_ID && pair && PyErr_ExceptionMatches(PyExc_TypeError)) { /* a dict key need not hash exactly */
+        PyErr_Clear();
+        id = add_value(self, pair);
+    }
     Py_XDECREF(pair);
     return id;
 }
@@ -77,6 +87,8 @@ static int publish(Tables *self, Id id, Id value)
     int merges = contents != NULL && contents->merge != NULL;
     if (merges && node->seen.few[0] != value) /* a later merge has replaced it */
         return 0;
+    if (merges && (value = value_at(self, id, 0)) == NO_ID)
+        return -1;
     if (offer_to_all(self, &node->consumers, value) < 0)
         return -1;
     if (contents != NULL && contents->listeners.count &&
@@ -97,45 +109,56 @@ static int listen_to(Tables *self, Id index, Id listener)
     for (Py_ssize_t position = 0; PyDict_Next(contents->slots, &position, &key, &number);) {
         Id slot = (Id)PyLong_AsSize_t(number);
         for (Id at = 0, count = NODE(slot).published; at < count; at++)
-            if (offer(self, listener, intern_item(self, slot, set_items(&NODE(slot).seen)[at])) < 0)
+            if (offer(self, listener, intern_item(self, slot, value_at(self, slot, at))) < 0)
                 return -1;
     }
     return set_append(&contents->listeners, listener);
 }
 
-static int insert(Tables *self, Id slot, PyObject *value, Id site)
+static int merge_into(Tables *self, Id slot, PyObject *value, Id site)
+{
+    Node *node = &NODE(slot);
+    PyObject **current = merged_value(self, slot), *pair[] = {*current, value};
+    Id changes = node->seen.count ? node->seen.few[0] + 1 : 0;
+    if (exact_hash(value) == -1)
+        return -1;
+    PyObject *merge = self->indexes.at[node->owner].merge;
+    PyObject *merged = changes ? PyObject_Vectorcall(merge, pair, 2, NULL) : Py_NewRef(value);
+    int same = merged == NULL ? -1 : changes ? exact_equal(*current, merged) : 0;
+    if (same == 0 && merged != value && exact_hash(merged) == -1)
+        same = -1;
+    if (same == 0) {
+        Node before = *node;
+        node->seen.count = node->published = 0;
+        if ((same = admit(self, slot, changes)) < 0) {
+            *node = before;
+        } else {
+            self->facts += !changes;
+            Py_SETREF(*current, Py_NewRef(merged));
+        }
+    }
+    Py_XDECREF(merged);
+    return same > 0 ? count_duplicate(self, site) : same;
+}
+
+static inline int insert(Tables *self, Id slot, PyObject *value, Id site)
 {
     if (slot == NO_ID)
         return -1;
-    Node *node = &NODE(slot);
-    PyObject *merge = node->seen.count ? self->indexes.at[node->owner].merge : NULL;
-    Id id;
-    if (merge == NULL) {
-        id = intern(self, value);
-    } else {
-        PyObject *pair[] = {self->values.at[node->seen.few[0]], value};
-        PyObject *merged = exact_hash(value) == -1 ? NULL : PyObject_Vectorcall(merge, pair, 2, NULL);
-        id = merged == NULL ? NO_ID : merged == pair[0] ? node->seen.few[0] : intern(self, merged);
-        Py_XDECREF(merged);
-    }
-    if (id == NO_ID)
-        return -1;
-    if (set_has(&node->seen, id))
+    if (merged_value(self, slot))
+        return merge_into(self, slot, value, site);
+    Id id = intern(self, value);
+    if (id != NO_ID && set_has(&NODE(slot).seen, id))
         return count_duplicate(self, site);
-    Node before = *node;
-    if (merge != NULL)
-        node->seen.count = node->published = 0;
-    if (admit(self, slot, id) < 0) {
-        *node = before;
+    if (id == NO_ID || admit(self, slot, id) < 0)
         return -1;
-    }
-    self->facts += merge == NULL;
+    self->facts++;
     return 0;
 }
 
 static int link_call(Tables *self, Id table, Id receiver, int is_new)
 {
-    int is_tail = NODE(receiver).kind == TABLE, is_partial = 0;
+    int is_tail = NODE(receiver).kind != CONTINUATION, is_partial = 0;
     if (!is_tail && !is_new && PyDict_GET_SIZE(self->sinks)) {
         PyObject *number = PyLong_FromSize_t(table);
         is_partial = number ? PyDict_Contains(self->sinks, number) : -1;
@@ -150,19 +173,27 @@ static int link_call(Tables *self, Id table, Id receiver, int is_new)
 
 static int call(Tables *self, PyObject *step, PyObject *arguments, Id receiver)
 {
-    int is_new;
+    PyObject *const *held = &FIELD(arguments, 0);
     Py_ssize_t count = PyTuple_GET_SIZE(arguments);
     Id site = site_of_step(self, step);
-    Id table = site == NO_ID ? NO_ID : find_node(self, site, NO_ID, &FIELD(arguments, 0), count, &is_new);
-    if (table == NO_ID && site != NO_ID && PyErr_ExceptionMatches(PyExc_TypeError)) {
+    if (site == NO_ID)
+        return -1;
+    int needs_table = receiver != DISCARD || !self->sites.at[site].is_procedure, is_new = needs_table;
+    Id table = find_node(self, site, NO_ID, held, count, &is_new);
+    if (table == NO_ID && PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_TypeError)) {
         PyErr_Clear();
         PyObject *unshared = PyObject_CallMethod(self->steps_object, "unshared", "OO", step, arguments);
         site = unshared ? site_of_step(self, unshared) : NO_ID;
         Py_XDECREF(unshared);
-        table = site == NO_ID ? NO_ID : find_node(self, site, NO_ID, NULL, 0, &is_new);
+        count = 0;
+        is_new = needs_table;
+        table = site == NO_ID ? NO_ID : find_node(self, site, NO_ID, held, count, &is_new);
     }
-    if (table == NO_ID)
-        return -1;
+    if (table == NO_ID) {
+        is_new = 1;
+        Id body = PyErr_Occurred() ? NO_ID : find_node(self, site, DISCARD, held, count, &is_new);
+        return body == NO_ID ? -1 : offer(self, body, NONE_ID);
+    }
     if (!is_new) {
         count_duplicate(self, site);
     } else {
@@ -188,9 +219,9 @@ static inline long operation_of(PyObject *request)
 int serve(Tables *self, PyObject *request, Id receiver, Id site)
 {
     long operation;
-    int is_new;
     while ((operation = operation_of(request)) >= OP_BIND && operation <= OP_THEN) {
         PyObject *second = MEMBER(request, b_offset);
+        int is_new = 1;
         Id waiting = site_of_operation(self, operation, second);
         if (waiting == NO_ID || (receiver = find_node(self, waiting, receiver, &second, 1, &is_new)) == NO_ID)
             return -1;
@@ -239,6 +270,13 @@ void diagnose(Tables *self, PyObject *step, PyObject *result)
     Py_XDECREF(traceback);
 }
 
+static inline int may_hide_state(PyObject *value)
+{
+    if (PyTuple_CheckExact(value))
+        return PyTuple_GET_SIZE(value) && PyFunction_Check(FIELD(value, PyTuple_GET_SIZE(value) - 1));
+    return PyIter_Check(value) || PyFunction_Check(value) || strcmp(Py_TYPE(value)->tp_name, "method-wrapper") == 0;
+}
+
 static inline int serve_result(Tables *self, Id site, Id receiver, PyObject *result)
 {
     Py_ssize_t number = 0, count = PyTuple_GET_SIZE(result) - 2;
@@ -256,10 +294,10 @@ static inline int serve_result(Tables *self, Id site, Id receiver, PyObject *res
         return 0;
     if (after->is_last && operation == OP_PURE)
         return offer(self, receiver, NONE_ID);
-    if (!after->is_tail && !(after->is_last && operation == OP_INSERT)) {
-        int check = exit.strict, is_new;
+    if (!after->is_tail && !(after->is_last && (operation == OP_INSERT || receiver == DISCARD))) {
+        int check = exit.strict, is_new = 1;
         for (Py_ssize_t at = 0; !check && at < count; at++)
-            check = !is_atom(held[at]) && PyIter_Check(held[at]);
+            check = !is_atom(held[at]) && may_hide_state(held[at]);
         if (check) {
             PyObject *nothing = PyObject_CallMethod(self->steps_object, "check", "OO", self->sites.at[site].step, result);
             if (nothing == NULL)

@@ -99,7 +99,8 @@ static PyObject *values(Tables *self, PyObject *args)
     if (!PyArg_ParseTuple(args, "OI", &number, &at) || !node_number(self, number, DISCARD, &id))
         return NULL;
     for (list = PyList_New(0); list != NULL && at < self->nodes.at[id].seen.count; at++)
-        if (PyList_Append(list, self->values.at[set_items(&self->nodes.at[id].seen)[at]]) < 0)
+        if (PyList_Append(list, merged_value(self, id) ? *merged_value(self, id)
+                                                       : self->values.at[set_items(&self->nodes.at[id].seen)[at]]) < 0)
             Py_CLEAR(list);
     return list;
 }
@@ -111,6 +112,12 @@ static PyObject *has(Tables *self, PyObject *args)
     int found;
     if (!PyArg_UnpackTuple(args, "has", 2, 2, &number, &value) || !node_number(self, number, DISCARD, &id))
         return NULL;
+    if (merged_value(self, id)) {
+        PyObject *current = Py_NewRef(*merged_value(self, id));
+        found = self->nodes.at[id].seen.count ? exact_equal(current, value) : 0;
+        Py_DECREF(current);
+        return found < 0 ? NULL : PyBool_FromLong(found);
+    }
     Id known = find_value(self, value, 0, &found);
     return PyErr_Occurred() ? NULL : PyBool_FromLong(known != NO_ID && set_has(&self->nodes.at[id].seen, known));
 }

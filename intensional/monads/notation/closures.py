@@ -13,18 +13,41 @@ from typing import Any
 from intensional.monads.notation import syntax
 from intensional.monads.notation.syntax import Scope, at, walk
 
+_KEEPERS = frozenset(
+    [
+        "add",
+        "append",
+        "appendleft",
+        "count",
+        "discard",
+        "get_type_hints",
+        "getattr",
+        "hash",
+        "id",
+        "index",
+        "insert",
+        "remove",
+        "setattr",
+        "setdefault",
+        "signature",
+    ]
+)
+
 
 def find_helpers(definition: ast.AsyncFunctionDef, excluded: set[str]) -> dict[str, Any]:
     """The nested functions that can be defined again with no visible difference, by name."""
     nodes = list(walk(definition.body))
     bindings = Counter(name for node in nodes for name in syntax.binds(node))
     everywhere = list(ast.walk(definition))
-    # Its attributes, and its identity, would not survive.
-    inspected = [node.value for node in everywhere if isinstance(node, ast.Attribute)]
+    # Its identity and its attributes would not survive, so it may only be called, or be lent to a call.
+    harmless = {id(node.value) for node in nodes if isinstance(node, ast.Return)}
     for node in everywhere:
-        if isinstance(node, ast.Compare):
-            inspected += [node.left, *node.comparators]
-    excluded = excluded | {node.id for node in inspected if isinstance(node, ast.Name)}
+        if isinstance(node, ast.Call):
+            harmless.add(id(node.func))
+            if getattr(node.func, "attr", getattr(node.func, "id", None)) not in _KEEPERS:
+                harmless.update(map(id, (*node.args, *(keyword.value for keyword in node.keywords))))
+    read = [node for node in everywhere if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)]
+    excluded = excluded | {node.id for node in read if id(node) not in harmless}
     found: dict[str, Any] = {}
     for node in nodes:
         match node:
@@ -48,6 +71,21 @@ def definition_again(name: str, function: Any) -> ast.stmt:
     for argument in syntax.parameters(again):
         argument.annotation = None
     return at(function, again)  # type: ignore[no-any-return]
+
+
+def has_cycles(definition: ast.AsyncFunctionDef) -> bool:
+    """Whether the block may make a class, or a function that refers to itself."""
+    nodes = [node for node in ast.walk(definition) if node is not definition]
+    reads = {
+        node.name: syntax.free_in(node) for node in nodes if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)
+    }
+    for node in nodes:
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda):
+            reads |= dict.fromkeys(syntax.bound_in(node.targets), syntax.free_in(node.value))
+    while leaves := [name for name, read in reads.items() if read.isdisjoint(reads)]:
+        for name in leaves:
+            del reads[name]
+    return bool(reads) or any(isinstance(node, ast.ClassDef) for node in nodes)
 
 
 def assigned_from_inside(definition: ast.AsyncFunctionDef) -> set[str]:

@@ -12,7 +12,7 @@ from intensional.monads.notation.syntax import assign, at, load, runtime
 from intensional.monads.step import OPERAND
 
 _WHERE = "$where"
-_SPARE = "#spare"  # sorts before every other name, as `refuse_stale_closures` needs
+_SPARE = "#spare"  # sorts before every other name, as `escapes.guard` needs
 _NESTING_LIMIT = 30
 
 
@@ -38,6 +38,9 @@ class Emitter:
     by_identity: frozenset[str]
     maybe_unbound: set[str]
     points: dict[BasicBlock, Resumption]
+    has_cycles: bool
+    is_guarded: bool = False
+    """Whether the function written last needs `escapes.guard`."""
 
     def function(self, name: str, point: Resumption) -> ast.FunctionDef:
         blocks = reachable(point.start, across_awaits=False)
@@ -47,6 +50,7 @@ class Emitter:
         self._shared = {block for block in blocks if entries[block] > 1}
         self._enclosed = closures.enclosed_names(statements, self.helpers) & self.local
         self._numbers: dict[BasicBlock, int] = {}
+        self.is_guarded = False
 
         body: list[ast.stmt] = []
         for held in point.held:
@@ -132,7 +136,8 @@ class Emitter:
         result: ast.expr = _tuple(ast.Constant(point.number), load(OPERAND), *values)
         if risky := sorted(self._enclosed & point.assigned_later):
             probe = ast.Lambda(_arguments([]), _tuple(*map(load, [_SPARE, *risky])))
-            result = runtime("refuse_stale_closures", probe, result, ast.Constant(point.place))
+            result = ast.List([result, probe, ast.Constant(point.place), ast.Constant(self.has_cycles)], ast.Load())
+            self.is_guarded = True
         return [*written, ast.Return(result)]
 
 

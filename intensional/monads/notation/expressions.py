@@ -9,6 +9,10 @@ from intensional.monads.notation import syntax
 from intensional.monads.notation.graph import BasicBlock, Jump, Suspend
 from intensional.monads.notation.syntax import Place, assign, at, has_await, load, runtime
 
+# Calls that give parts of what they are given, and make none.
+_PART_METHODS = ("get", "setdefault", "items", "keys", "values")
+_REARRANGERS = ("enumerate", "reversed", "sorted", "zip", "tuple")
+
 
 def jump(target: BasicBlock, source: Any, guarded: bool = False) -> Jump:
     node = at(source, Jump())
@@ -148,15 +152,16 @@ class ExpressionLowering:
         value.kept, value.sketch = True, sketch(node)  # type: ignore[attr-defined]
         return at(node, value)
 
-    def is_outside(self, node: ast.expr, through_calls: bool = False) -> bool:
+    def is_outside(self, node: ast.expr) -> bool:
         """Whether `node` is a variable from outside the block, or a part of one."""
         if hasattr(node, "kept"):
             return True
         if isinstance(node, ast.Attribute | ast.Subscript | ast.Starred):
-            return self.is_outside(node.value, through_calls)
-        if isinstance(node, ast.Call) and through_calls:
-            sources = [*node.args, *([node.func] if isinstance(node.func, ast.Attribute) else [])]
-            return any(self.is_outside(source, True) for source in sources)
+            return self.is_outside(node.value)
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", None) in _PART_METHODS:
+            return self.is_outside(node.func)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) in _REARRANGERS:
+            return any(map(self.is_outside, node.args))
         if not isinstance(node, ast.Name) or node.id in self.temporaries:
             return False
         return node.id not in self.local or node.id in self.by_identity

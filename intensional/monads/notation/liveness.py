@@ -100,8 +100,7 @@ class Liveness:
                 matched = self.test(case.guard, matched, following)
             matched -= syntax.bound_in([case.pattern])
             matched |= {n.id for n in ast.walk(case.pattern) if isinstance(n, ast.Name)} & self.local
-            certain = isinstance(case.pattern, ast.MatchAs) and case.pattern.pattern is None
-            following = matched if certain else matched | following
+            following = matched if _always_matches(case.pattern) else matched | following
         return following
 
     def test(self, node: ast.expr, if_true: Live, if_false: Live) -> Live:
@@ -149,6 +148,12 @@ class Liveness:
 
     def uses(self, names: set[str]) -> Live:
         return frozenset(names & self.local).union(*(self._reads[name] for name in names if name in self._reads))
+
+
+def _always_matches(pattern: ast.pattern) -> bool:
+    if isinstance(pattern, ast.MatchOr):
+        return _always_matches(pattern.patterns[-1])
+    return isinstance(pattern, ast.MatchAs) and (pattern.pattern is None or _always_matches(pattern.pattern))
 
 
 def _reached(name: str, helpers: dict[str, Any]) -> set[str]:

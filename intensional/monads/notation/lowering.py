@@ -96,7 +96,7 @@ class Lowering(ExpressionLowering):
     def lower_For(self, node: ast.For) -> None:
         items, position = self.temporary(f"in {sketch(node.iter)}"), self.temporary(f"for {sketch(node.target)}")
         iterable = self.expression(node.iter)
-        outside = self.is_outside(iterable, through_calls=True)
+        outside = self.is_outside(iterable)
         if outside:
             self.unchecked.add(items)
         self.unchecked.add(position)

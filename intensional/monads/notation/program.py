@@ -11,7 +11,7 @@ from typing import Any
 
 from intensional.core.site import CELL, site_of
 from intensional.monads.errors import DoError
-from intensional.monads.notation import closures, source, syntax
+from intensional.monads.notation import closures, escapes, source, syntax
 from intensional.monads.notation.emit import Emitter, Resumption, plain_definition
 from intensional.monads.notation.expressions import note_sketches
 from intensional.monads.notation.graph import BasicBlock, Jump, reachable
@@ -66,6 +66,8 @@ class _Compiler:
                 f"Choose from {', '.join(sorted(known))}."
             )
         self._spell_out_super()
+        returned = [node.value for node in syntax.walk(definition.body) if isinstance(node, ast.Return)]
+        self.is_procedure = all(v is None or isinstance(v, ast.Await) or ast.unparse(v) == "None" for v in returned)
         note_sketches(definition)
         self.shared = closures.assigned_from_inside(definition) & self.local
         self.helpers = closures.find_helpers(definition, {*self.parameters, *by_identity, *self.shared})
@@ -93,9 +95,11 @@ class _Compiler:
             points.append(self._resumption(number, node, node.target, node.result, liveness.across(node)))
         by_start = {point.start: point for point in points}
         maybe_unbound = set(liveness.before[start]).difference(self.parameters) | deleted
-        emitter = Emitter(local, self.helpers, self.by_identity, maybe_unbound, by_start)
+        emitter = Emitter(
+            local, self.helpers, self.by_identity, maybe_unbound, by_start, closures.has_cycles(definition)
+        )
 
-        compiled = [self._point(point, emitter.function(definition.name, point)) for point in points]
+        compiled = [self._point(point, emitter) for point in points]
         for point, result in zip(points, compiled, strict=True):
             blocks = reachable(point.start, across_awaits=False)
             assigned = self._assigned(blocks) | {point.result} | set(self.parameters if point.number == 0 else ())
@@ -122,7 +126,8 @@ class _Compiler:
     def _assigned(self, blocks: list[BasicBlock]) -> set[str]:
         return self.shared.union(*(block.assigned for block in blocks))
 
-    def _point(self, point: Resumption, function: ast.FunctionDef) -> Point:
+    def _point(self, point: Resumption, emitter: Emitter) -> Point:
+        function = emitter.function(self.definition.name, point)
         returned = _returned_at_once(point) if point.number else None
         marker = plain_definition(function.name, ["value"], [ast.Return(load("value"))], point.source)
         return Point(
@@ -135,7 +140,10 @@ class _Compiler:
             self._compile(marker),
             is_tail=returned == point.result,
             is_last=returned == "None",
+            is_procedure=self.is_procedure,
             by_identity=self.by_identity.intersection(point.held),
+            enclosed=frozenset(self.local - self.by_identity),
+            guard=escapes.guard if emitter.is_guarded else None,
         )
 
     def _entry(self, first: Resumption) -> CodeType:

@@ -41,6 +41,8 @@ def _problems(definition: ast.AsyncFunctionDef, code: CodeType, shadowed: set[st
     for node in work:
         if type(node) in _ASYNC:
             yield node, f"{_ASYNC[type(node)]} is not supported in a block"
+        elif type(node).__name__ == "TypeAlias":
+            yield node, "a type statement is evaluated lazily, which is not supported in a block. Move it outside"
         elif type(node) in _GUARDS and has_await(node):
             keyword = _GUARDS[type(node)]
             yield (

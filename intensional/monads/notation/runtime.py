@@ -1,11 +1,8 @@
 """What compiled blocks call. Builtins are here too, because a block may use their names for other things."""
 
-import gc
-import sys
 from builtins import IndexError, NameError, dict, list, tuple, type  # noqa: UP029
-from collections import deque
 from collections.abc import Iterable
-from types import BuiltinMethodType, CellType, FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, MethodType
 from typing import Any
 
 from intensional.core.display import brief
@@ -13,8 +10,7 @@ from intensional.core.layout import VALUE
 from intensional.core.shape import PARTS, ByIdentity, Lenient, Shape, no_step
 from intensional.core.shapes import describe
 from intensional.core.variables import exempt_mode
-from intensional.monads.arguments import frozen
-from intensional.monads.errors import DoError
+from intensional.monads.arguments import frozen, in_order
 from intensional.monads.step import UNSET
 
 __all__ = ["UNSET", "ByIdentity", "IndexError", "NameError", "dict", "list", "tuple", "type"]
@@ -63,46 +59,11 @@ describe(HeldSequence, Shape(PARTS, lambda held: tuple(map(_by_identity_if_need_
 def sequence(iterable: Iterable[Any], outside: bool) -> Any:
     if type(iterable) in (str, bytes, range):
         return iterable
-    copy = frozen(iterable, "a for loop with an await in it")
+    if (type(iterable) is set or type(iterable) is frozenset) and set(map(type, iterable)) != {int}:
+        iterable = in_order(iterable)  # its own order may differ from run to run
+    copy = tuple(iterable) if type(iterable) is list else frozen(iterable, "a for loop with an await in it")
     return HeldSequence(copy) if outside and exempt_mode(copy) != VALUE else copy
 
 
 def items(mapping: dict[Any, Any]) -> tuple[Any, ...]:
     return tuple(mapping.items())
-
-
-def refuse_stale_closures(probe: FunctionType, result: tuple[Any, ...], place: str) -> tuple[Any, ...]:
-    """Give back a step's result, unless it keeps a closure over one of the probe's variables.
-
-    The probe's first cell is one that nothing else uses, to count references against.
-    """
-    cells: Any = probe.__closure__
-    counts = [sys.getrefcount(cell) for cell in cells]
-    names = probe.__code__.co_freevars
-    shared = {id(cell): name for cell, name, count in zip(cells, names, counts, strict=True) if count > counts[0]}
-    seen = set()
-    work = deque(result if shared else ())
-    while work:
-        value = work.popleft()
-        if (
-            id(value) in seen
-            or not gc.is_tracked(value)
-            or issubclass(type(value), type | ModuleType | ByIdentity | Held)
-        ):
-            continue
-        seen.add(id(value))
-        if type(value) is CellType and id(value) in shared:
-            name = shared[id(value)]
-            raise DoError(
-                f"a function or generator that reads {name!r} is kept across the await at {place}, and {name!r} may be "
-                f"assigned later. Fix its value with intensional() or a default argument ({name}={name})."
-            )
-        work += _referents(value)
-    return result
-
-
-def _referents(value: Any) -> Iterable[object]:
-    if type(value) is FunctionType:
-        return value.__closure__, value.__defaults__, value.__kwdefaults__
-    # Not into modules, which lead everywhere.
-    return [r for r in gc.get_referents(value) if type(r) is not dict or "__builtins__" not in r]

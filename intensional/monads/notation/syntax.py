@@ -99,7 +99,7 @@ def bound_in(roots: Iterable[ast.AST]) -> set[str]:
 def free_in(scope: Scope) -> set[str]:
     """The names that a nested scope takes from the scopes around it."""
     nodes = list(walk(inside(scope)))
-    direct = {node.id for node in nodes if isinstance(node, ast.Name)}
+    direct = {node.id for node in nodes if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Store)}
     nested = {name for node in nodes if isinstance(node, Scope) for name in free_in(node)}
     outer = {name for node in nodes if isinstance(node, ast.Nonlocal) for name in node.names}
     own = bound_in(inside(scope)) | {name for node in nodes if isinstance(node, ast.Global) for name in node.names}
