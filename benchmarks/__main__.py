@@ -10,7 +10,7 @@ import sys
 
 from intensional import NATIVE
 
-GROUPS = ["functions", "monads", "search"]
+GROUPS = ["functions", "monads", "search", "caching"]
 
 
 def measure(group: str, pure: bool) -> dict[str, float]:

@@ -20,10 +20,10 @@ def pytest_report_header():
 def python(tmp_path):
     """Runs a script in a new process, in tmp_path, and gives what it printed."""
 
-    def run(source, *options, **variables):
+    def run(source, *options, interpreter=sys.executable, **variables):
         script = tmp_path / "script.py"
         script.write_text(textwrap.dedent(source))
-        command = [sys.executable, "-B", *options, script.name]
+        command = [interpreter, "-B", *options, script.name]
         result = subprocess.run(command, cwd=tmp_path, env=os.environ | variables, capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
         return result.stdout.strip()

@@ -2,7 +2,7 @@
 
 import functools
 
-from intensional import NATIVE, ConstraintError, Ord, compose, explain, intensional
+from intensional import NATIVE, ConstraintError, Ord, compose, explain, intensional, memo
 from intensional.monads import List, captures, do
 from intensional.search import Search, choose, solve
 
@@ -43,6 +43,21 @@ def mistakes_show_at_the_definition():
         print(error)
 
 
+def a_stored_cache_follows_the_code():
+    rates = {"tea": 5}
+
+    def tax(price):
+        return price * rates["tea"] // 100
+
+    @memo(store={})  # a path would keep the results between runs
+    def total(price):
+        return price + tax(price)
+
+    print("twice:", total(200), total(200), total.cache_info())
+    rates["tea"] = 10
+    print("after the rate changed:", total(200), "-", total.why_missed())
+
+
 def blocks_resume_many_times():
     @do(List)
     async def triples(n):
@@ -73,6 +88,7 @@ STOPS = [
     caches_hit,
     functions_sort,
     mistakes_show_at_the_definition,
+    a_stored_cache_follows_the_code,
     blocks_resume_many_times,
     searches_merge_equal_continuations,
 ]

@@ -25,23 +25,25 @@ def seal(key: str, value: object, manifest: Manifest) -> bytes:
         import cloudpickle
 
         pickled = cloudpickle.dumps(value, 5)
-    described = marshal.dumps((key, manifest), 2)
+    described = marshal.dumps(manifest, 2)
     body = len(described).to_bytes(4, "big") + described + pickled
-    return _MAGIC + bytes([FORMAT]) + hash_bytes(bytes([FORMAT]) + body) + body
+    return _MAGIC + bytes([FORMAT]) + _checksum(FORMAT, key, body) + body
 
 
-def _parts(key: str, entry: Any) -> tuple[Manifest, memoryview]:
+def _checksum(version: int, key: str, body: bytes | memoryview) -> bytes:
+    """It covers the key, so that an entry under another key is noticed."""
+    return hash_bytes(b"%c%b%b" % (version, hash_bytes(body), key.encode()))
+
+
+def _parts(key: str, entry: Any) -> tuple[memoryview, memoryview]:
     if not isinstance(entry, bytes) or not entry.startswith(_MAGIC) or len(entry) < _HEAD:
         raise Damaged("it is not an entry")
     version, body = entry[len(_MAGIC)], memoryview(entry)[_HEAD:]
-    if hash_bytes(bytes([version]) + body) != entry[_HEAD - 16 : _HEAD]:
+    if _checksum(version, key, body) != entry[_HEAD - 16 : _HEAD]:
         raise Damaged("its checksum is wrong")
     require_format(version, FORMAT, "an entry of the store")
     end = 4 + int.from_bytes(body[:4], "big")
-    own_key, manifest = marshal.loads(body[4:end])
-    if own_key != key:
-        raise Damaged("it belongs to another key")
-    return manifest, body[end:]
+    return body[4:end], body[end:]
 
 
 def value_in(key: str, entry: object) -> Any:
@@ -54,6 +56,6 @@ def value_in(key: str, entry: object) -> Any:
 
 def manifest_in(key: str, entry: object) -> Manifest:
     try:
-        return _parts(key, entry)[0]
+        return dict(marshal.loads(_parts(key, entry)[0]))
     except Damaged:
         return {}

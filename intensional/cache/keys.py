@@ -1,18 +1,47 @@
 """Keys for the cache in memory: a snapshot of the arguments that compares as closure items do."""
 
+import marshal
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from types import CodeType
 from typing import Any
 
 from intensional.cache.misses import Manifest
 from intensional.core.comparison import exact_equal
 from intensional.core.shape import ATOM, OBJECT, OPAQUE, ByIdentity
-from intensional.core.shapes import shape_of
+from intensional.core.shapes import ATOMS, shape_of
+from intensional.core.switch import NATIVE, native
 from intensional.portable.arrays import array_parts
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Expansion
 from intensional.search.tables import Exact
+
+PLAIN = frozenset([int, str, type(None)])
+"""Their own == is exact."""
+
+_DEPTH, _BUDGET = 4, 64
+
+
+def reference_simple_key(arguments: tuple[Any, ...]) -> object:
+    """The key of a few atoms in tuples and lists: themselves if their == is exact, or else bytes. None for others."""
+    if len(arguments) <= _BUDGET and PLAIN.issuperset(map(type, arguments)):
+        return arguments
+    level: list[Any] = [arguments]
+    classes: set[Any] = set()
+    count = 0
+    for _ in range(_DEPTH):
+        count += sum(map(len, level))
+        if count > _BUDGET:
+            return None
+        parts = [part for container in level for part in container]
+        classes.update(map(type, parts))
+        if not (level := [part for part in parts if type(part) is tuple or type(part) is list]):
+            classes.discard(tuple)
+            return arguments if classes <= PLAIN else marshal.dumps(arguments, 2) if classes <= {*ATOMS, list} else None
+    return None
+
+
+simple_key: Callable[[tuple[Any, ...]], object] = native.simple_key if NATIVE else reference_simple_key
 
 
 class Key:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, overload
 
 from intensional.cache.binding import binder, signature_of
 from intensional.cache.flights import Flights
-from intensional.cache.memory import PLAIN, Memory
+from intensional.cache.keys import PLAIN, simple_key
+from intensional.cache.memory import Memory
 from intensional.cache.misses import Manifest, reason
 from intensional.cache.stored import Stored, checked_store
 from intensional.core.application import call_site
@@ -90,6 +91,11 @@ class _Memo:
         self.name = str(getattr(function, "__qualname__", type(function).__name__))
         signature = signature_of(function)
         self.bind, names = binder(signature, ignore, self.name)
+        is_simple = all(
+            p.kind <= p.POSITIONAL_OR_KEYWORD and p.name not in ignore for p in signature.parameters.values()
+        )
+        self.positional = len(names) if is_simple else -1
+        """So many positional arguments are bound as they stand."""
         parameters = frozenset(signature.parameters)
         variables = tuple(name for name in ignore if name not in parameters)
         self.cache: Any
@@ -104,17 +110,23 @@ class _Memo:
 
     def wrapper(self) -> Any:
         bind, call, call_async = self.bind, self.call, self.call_async
-        entries: Any = getattr(self.cache, "entries", {})
-        find, bounded, is_plain = entries.get, self.maxsize is not None, PLAIN.issuperset
+        count, bounded = self.positional, self.maxsize is not None
+        entries: Any = getattr(self.cache, "entries", None)
 
         def memoized(*args: Any, **kwargs: Any) -> Any:
-            arguments = bind(*args, **kwargs)
-            if is_plain(map(type, arguments)) and (value := find(arguments, MISSING)) is not MISSING:
-                if bounded:
-                    self.cache.get(arguments)
-                self.hits += 1
-                return value
-            return call(arguments, args, kwargs)
+            # A hit in memory on simple arguments is answered here, to save the calls.
+            arguments = args if len(args) == count and not kwargs else bind(*args, **kwargs)
+            if entries is None:
+                return call(arguments, args, kwargs)
+            if (value := entries.get(key := simple_key(arguments), MISSING)) is MISSING:
+                return call(arguments, args, kwargs)
+            if bounded:
+                try:
+                    entries.move_to_end(key)
+                except KeyError:  # another thread has just evicted it
+                    return call(arguments, args, kwargs)
+            self.hits += 1
+            return value
 
         async def memoized_async(*args: Any, **kwargs: Any) -> Any:
             return await call_async(bind(*args, **kwargs), args, kwargs)

@@ -1,20 +1,17 @@
 """The cache in memory."""
 
 import contextlib
+import marshal
 import weakref
 from collections import OrderedDict
 from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
-from intensional.cache.keys import Key, Snapshot
+from intensional.cache.keys import Key, Snapshot, simple_key
 from intensional.cache.misses import COMPARED, Manifest, manifest_of
 from intensional.core.layout import MISSING
-from intensional.core.shapes import ATOMS
 from intensional.portable.graph import Graph
-
-PLAIN = frozenset([int, str, type(None)])
-"""Arguments of these classes are their own key, since their == is exact."""
 
 
 class Memory:
@@ -25,11 +22,8 @@ class Memory:
 
     def key(self, arguments: tuple[Any, ...]) -> tuple[Any, Callable[[], Manifest] | None, object]:
         """The key; a way to get its manifest, if the key is not enough; and the instance that the entry ends with."""
-        if PLAIN.issuperset(map(type, arguments)):
-            return arguments, None, None
-        if ATOMS.issuperset(map(type, arguments)):
-            spelled = tuple([(type(a), repr(a) if type(a) is float else a) for a in arguments])
-            return spelled, None, None
+        if (simple := simple_key(arguments)) is not None:
+            return simple, None, None
         rules = Snapshot(self._ignore, arguments[0] if self._is_method else MISSING)
         graph = Graph(rules.expand)
         key = Key(graph.digest(arguments), rules.compared, rules.pinned)
@@ -71,7 +65,7 @@ class Memory:
     def manifest(self, key: Any) -> Manifest:
         if type(key) is Key:
             return key.manifest
-        values = [(float(a[1]) if a[0] is float else a[1]) if type(a) is tuple else a for a in key]
+        values = marshal.loads(key) if type(key) is bytes else key
         rules = Snapshot((), MISSING)
         return manifest_of(Graph(rules.expand), rules, zip(self._names, values, strict=False))
 

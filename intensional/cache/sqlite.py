@@ -88,7 +88,7 @@ def _open(path: str) -> sqlite3.Connection:
         os.makedirs(os.path.dirname(path), exist_ok=True)
         if os.path.isdir(path) or (os.path.exists(path) and 0 < os.path.getsize(path) < _HEADER_SIZE):
             raise foreign
-        connection = sqlite3.connect(path, _PATIENCE, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
     except (OSError, sqlite3.Error) as error:
         raise FormatError(f"cannot open the memo store {path}: {error}.") from error
     deadline = time.monotonic() + _PATIENCE

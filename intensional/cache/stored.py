@@ -1,6 +1,7 @@
 """The cache in a store, keyed by the fingerprint of the function and its arguments."""
 
 import inspect
+import marshal
 import os
 import sys
 import warnings
@@ -13,6 +14,7 @@ from intensional.cache.misses import COMPARED, Manifest, manifest_of
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.layout import MISSING
+from intensional.core.shapes import ATOMS
 from intensional.monads.notation.block import block_of
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Graph, hash_bytes
@@ -102,10 +104,14 @@ class Stored:
         rules = Contents(self._ignore)
         rules.ignored_defaults = self._ignored_defaults
         graph = Graph(rules.expand)
-        named = list(zip(self._names, arguments, strict=True))
-        digests = [graph.digest(self._function, self._name)]
-        digests += [name.encode() + b"=" + graph.digest(value, f"the argument {name}") for name, value in named]
-        return f"{self._name}:{hash_bytes(b''.join(digests)).hex()}", lambda: manifest_of(graph, rules, named), None
+        digest = graph.digest(self._function, self._name)
+        if not ATOMS.issuperset(map(type, arguments)):
+            named = zip(self._names, arguments, strict=True)
+            parts = [[graph.digest(value, f"the argument {name}")] for name, value in named]
+        else:
+            parts = list(arguments)
+        key = hash_bytes(marshal.dumps((digest, self._names, parts), 2)).hex()
+        return f"{self._name}:{key}", lambda: manifest_of(graph, rules, zip(self._names, arguments, strict=True)), None
 
     def get(self, key: str) -> Any:
         try:

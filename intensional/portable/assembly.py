@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 from intensional.core.capture import is_alone, new_template
 from intensional.core.constraints import Constraint
 from intensional.core.function import Function
-from intensional.core.layout import LINK, UNBOUND, Slot, layout_of
+from intensional.core.layout import LINK, UNBOUND, Slot, Template, layout_of
 from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
-from intensional.core.variables import module_value
+from intensional.core.variables import module_mode, module_value
 from intensional.monads.notation import runtime
 from intensional.monads.notation.program import COMPILED, program_of
 from intensional.monads.notation.syntax import RUNTIME
-from intensional.monads.step import BLOCK, POINT
+from intensional.monads.step import BLOCK, LOCAL, MONAD, POINT
 from intensional.portable.errors import StaleCodeError
+from intensional.portable.libraries import is_ours
 
 DERIVED = (BLOCK, POINT, RUNTIME)
 """The hidden slots that follow from the site, and are not stored."""
@@ -30,6 +31,11 @@ class Entry(NamedTuple):
     value: Any
 
 
+def stored_slots(template: Template, values: tuple[Any, ...]) -> list[tuple[Slot, Any]]:
+    ours = is_ours(template.namespace.get("__name__"))
+    return [pair for pair in zip(template.layout.slots, values, strict=True) if not ours or pair[0].source != GLOBAL]
+
+
 def is_continuation(code: CodeType) -> bool:
     return COMPILED in site_of(code).notes and site_of(code).view is not None
 
@@ -42,18 +48,27 @@ def assemble(
     derived: dict[str, object] = {RUNTIME: runtime}
     if is_continuation(code):
         _, by_identity, number = site.notes[COMPILED]
-        derived |= {BLOCK: block, POINT: program_of(block, namespace, by_identity).points[number]}
-        positions = {(entry.name, entry.source): 0 for entry in entries}
+        point = program_of(block, namespace, by_identity).points[number]
+        derived |= {BLOCK: block, POINT: point}
+        own = [
+            (e.name, e.source) for e in entries if e.source == LOCAL and e.name in (*point.held, BLOCK, MONAD, POINT)
+        ]
+        positions = dict.fromkeys((*point.outside, *own), 0)
     else:
         keywords = tuple(entry.name for entry in entries if entry.source == KEYWORD)
         variables = site.variables(sum(entry.source == DEFAULT for entry in entries), keywords)
         positions = {(name, source): position for name, source, position in variables}
-        # What is only linked may differ between versions of Python, and of this library.
-        entries = [e for e in entries if (e.name, e.source) in positions or (e.source, e.mode) != (GLOBAL, LINK)]
-        given = {(entry.name, entry.source) for entry in entries}
-        entries += [Entry(name, GLOBAL, LINK, False, True, None) for name, s in positions.keys() - given if s == GLOBAL]
-        if sorted((entry.name, entry.source) for entry in entries) != sorted(positions):
-            raise StaleCodeError(f"cannot load {site.qualname} at {site}: it now reads other variables.")
+    if is_ours(namespace.get("__name__")):  # this library's own module variables are never stored
+        entries = [entry for entry in entries if entry.source != GLOBAL]
+        for name in (name for name, source in positions if source == GLOBAL):
+            value = module_value(namespace, name)
+            entries.append(Entry(name, GLOBAL, module_mode(namespace, name, value), False, True, value))
+    # What is only linked may differ between versions of Python, and of this library.
+    entries = [entry for entry in entries if (entry.name, entry.source) in positions or entry.mode != LINK]
+    absent = positions.keys() - {(entry.name, entry.source) for entry in entries}
+    entries += [Entry(name, s, LINK, False, True, None) for name, s in absent if s == GLOBAL or name == RUNTIME]
+    if sorted((entry.name, entry.source) for entry in entries) != sorted(positions):
+        raise StaleCodeError(f"cannot load {site.qualname} at {site}: it now reads other variables.")
     slots, values = [], []
     for name, source, mode, late, exempt, value in sorted(entries, key=lambda entry: entry[:2]):
         if mode == UNBOUND:

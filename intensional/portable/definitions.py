@@ -17,6 +17,7 @@ from intensional.core.variables import contents, module_value
 from intensional.monads.computation import TransformedType
 from intensional.monads.notation.block import block_of
 from intensional.monads.step import BLOCK, LOCAL, POINT
+from intensional.portable.assembly import stored_slots
 from intensional.portable.code import Chain, Import, Summary, summary_of
 from intensional.portable.graph import Expansion, Unstable, hash_bytes
 from intensional.portable.libraries import is_ours, library_at, library_named, library_of, module_name
@@ -89,7 +90,8 @@ class Definitions:
         code, namespace = fn.__code__, fn.__globals__
         library = library_of(namespace)
         if library:
-            if is_importable(fn):
+            # A wrapper has the library's globals, but the name of the function that it wraps.
+            if library_named(fn.__module__) and is_importable(fn):
                 return Expansion(["library", library, fn.__module__, fn.__qualname__])
             if unwrapped := self.through_wrapper(fn):
                 return unwrapped
@@ -123,7 +125,7 @@ class Definitions:
         code, namespace = template.code, template.namespace
         library = library_of(namespace)
         variables = []
-        for slot, value in zip(template.layout.slots, values, strict=True):
+        for slot, value in stored_slots(template, values):
             if slot.source == LOCAL and slot.name in (BLOCK, POINT):  # a continuation counts as its block, and a place
                 code, value = (value, None) if slot.name == BLOCK else (code, value.number)
             elif slot.mode in (SELF, UNBOUND):

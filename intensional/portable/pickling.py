@@ -26,7 +26,7 @@ from intensional.monads.notation.block import Block
 from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.monads.step import Step, taken_apart
 from intensional.portable import by_value
-from intensional.portable.assembly import DERIVED, Entry, assemble, fill
+from intensional.portable.assembly import DERIVED, Entry, assemble, fill, stored_slots
 from intensional.portable.definitions import is_importable
 from intensional.portable.errors import StaleCodeError, require_format
 from intensional.portable.libraries import is_ours, module_name
@@ -125,7 +125,7 @@ def _reduce_function(function: Any) -> tuple[Any, ...]:
     slots: list[tuple[Any, ...]] = []
     links: dict[str, Any] = {}
     named, late = [], {}
-    for slot, value in zip(template.layout.slots, values, strict=True):
+    for slot, value in stored_slots(template, values):
         variable = _variable_holding(slot, value, namespace) if by_name else None
         if slot.mode == LINK and slot.source == GLOBAL:
             if packing and not site:
@@ -170,7 +170,7 @@ def _variable_holding(slot: Slot, value: object, namespace: dict[str, Any]) -> s
 def _needs_cloudpickle(template: Template, values: tuple[Any, ...], attributes: dict[str, Any]) -> bool:
     """Whether the function holds code that cannot be imported. An intensional function inside sees to itself."""
     work = [template.constraint, *attributes.values()]
-    for slot, value in zip(template.layout.slots, values, strict=True):
+    for slot, value in stored_slots(template, values):
         stored = (
             slot.mode not in (SELF, UNBOUND) and slot.name not in DERIVED and (slot.mode, slot.source) != (LINK, GLOBAL)
         )

@@ -263,6 +263,8 @@ def _entries(
                 IDENTITY if name == "__class__" else VALUE if not exempt or name in late else exempt_mode(items[name])
             )
             entries.append(Entry(name, source, mode, name in late, exempt, items.get(name)))
+        elif source == GLOBAL and is_ours(namespace.get("__name__")):
+            continue
         elif site.own == (name, source):
             entries.append(Entry(name, source, SELF, False, exempt, None))
         elif source == GLOBAL and (current is MISSING or module_mode(namespace, name, current) == LINK):

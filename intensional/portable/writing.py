@@ -23,6 +23,7 @@ from intensional.core.shapes import shape_of
 from intensional.core.site import GLOBAL
 from intensional.monads.computation import TransformedType
 from intensional.monads.step import MONAD
+from intensional.portable.assembly import stored_slots
 from intensional.portable.definitions import is_importable
 from intensional.portable.libraries import module_name
 from intensional.portable.places import is_module, outermost, place_of
@@ -113,7 +114,7 @@ class _Writer:
         label = place._asdict() | {"inside": [[list(names), number] for names, number in way]}
         data: dict[str, Any] = {"type": "function", "label": label, "constraint": [], "items": {}}
         items = []
-        for slot, value in zip(template.layout.slots, values, strict=True):
+        for slot, value in stored_slots(template, values):
             by_identity = slot.mode in (IDENTITY, SHARED, WRAPPER) and slot.name != "__class__"
             in_module = slot.source == GLOBAL and namespace.get(slot.name) is value
             if slot.mode == UNBOUND:

@@ -94,7 +94,7 @@ def test_generators_and_coroutines_are_recognised():
     assert inspect.iscoroutinefunction(later.partial(1)) and asyncio.run(later.partial(1)()) == 2
 
 
-def test_it_can_be_copied_weakly_referenced_and_pickled_by_name():
+def test_it_can_be_copied_weakly_referenced_and_pickled():
     f = adder(1)
     assert copy.copy(f) == copy.deepcopy([f])[0] == f and weakref.ref(f)() is f
     assert [pickle.loads(pickle.dumps(x)) for x in (documented, Function, Ord)] == [documented, Function, Ord]

@@ -1,0 +1,24 @@
+"""Adds the samples that are missing, for the current formats and this Python: python -m tests.stored.make_samples"""
+
+import json
+import pickle
+from pathlib import Path
+
+from intensional import defunctionalize, memo
+from intensional.portable.libraries import PYTHON
+from tests.samples import module
+from tests.stored import subjects
+
+FOLDER = Path(__file__).parent / "format1"
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    by_value = module("k = 2\ndef helper(): return 3\nf = intensional(lambda x: x * k + helper())")["f"]
+    for name, content in {
+        "by_label.pickle": pickle.dumps((subjects.functions(), subjects.monadic())),
+        "function.json": json.dumps(defunctionalize(subjects.functions())).encode(),
+        f"by_value_{PYTHON}.pickle": pickle.dumps(by_value),
+    }.items():
+        if not (FOLDER / name).exists():
+            (FOLDER / name).write_bytes(content)
+    memo(subjects.square, store=FOLDER / "store.db")(3)
