@@ -34,16 +34,23 @@ _MEMO_FLOOR = 1024
 class _Memo:
     """The hashes of large locals. A coroutine or a transformer makes many short runs, which all need them.
 
-    It keeps those locals alive, so it is held only by a cycle, and goes when the collector next finds it idle.
+    It keeps those locals alive, so it is held only by a cycle. When the collector finds it, it hands its contents
+    to a successor if it has been used since the last time, and otherwise goes.
     """
 
-    def __init__(self) -> None:
-        self.hasher, self.limit, self.cycle = Hasher(), _MEMO_FLOOR, self
-        _shared.memo = weakref.ref(self)
+    def __init__(self, home: list[Any], hasher: Any, limit: int) -> None:
+        self.home, self.hasher, self.limit = home, hasher, limit
+        self.cycle, self.used = self, False
+        home[0] = weakref.ref(self)
+
+    def __del__(self) -> None:
+        if self.used:
+            type(self)(self.home, self.hasher, self.limit)
 
 
 class _Shared(threading.local):
-    memo: Callable[[], _Memo | None] = type(None)
+    def __init__(self) -> None:
+        self.home: list[Callable[[], _Memo | None]] = [lambda: None]
 
 
 _shared = _Shared()
@@ -115,12 +122,13 @@ class Machine:
 
     def hash(self, value: object) -> int:
         """Hash a local, in time that does not count the parts it shares with earlier ones."""
-        memo = self._memo = self._memo or _shared.memo() or _Memo()
+        memo = self._memo = self._memo or _shared.home[0]() or _Memo(_shared.home, Hasher(), _MEMO_FLOOR)
+        memo.used = True
         if len(memo.hasher) > memo.limit:
             memo.hasher = Hasher()
             memo.hasher(value)
             memo.limit = 2 * len(memo.hasher) + _MEMO_FLOOR
-        return memo.hasher(value)
+        return int(memo.hasher(value))
 
 
 def function_name(function: Any) -> str:

@@ -1,12 +1,14 @@
 """`Search`, and what a search can ask of its engine."""
 
+import weakref
 from collections.abc import Callable, Iterable, Set
+from functools import partial
 from typing import Any, Generic, NoReturn, TypeVar
 
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.shape import PARTS, Lenient, Shape
-from intensional.core.shapes import describe
+from intensional.core.shapes import ATOMS, describe
 from intensional.core.switch import NATIVE, native
 from intensional.monads.arguments import frozen, in_order, lifted
 from intensional.monads.computation import Computation
@@ -94,6 +96,10 @@ FIXED.add(Index)
 if NATIVE:
     native.accelerate_index(Index, Search)
 
+_node: Callable[..., Search[Any]] = Search._node
+_sorted: dict[int, tuple[Search[Any], object]] = {}
+"""The choice from each living frozenset of atoms, by its address, to sort it only once."""
+
 _PASS: Search[None] = Search._node(PURE)
 _FAIL: Search[Any] = Search._node(CHOOSE, ())
 
@@ -103,12 +109,21 @@ def choose(items: Iterable[V]) -> Search[V]:
 
     A range of any length is streamed. An iterable with no length is refused after 1,000,000 items.
     """
-    if type(items) is tuple or type(items) is list:
-        return Search._node(CHOOSE, tuple(items))
+    if type(items) is tuple:
+        return _node(CHOOSE, items)
+    if type(items) is list:
+        return _node(CHOOSE, tuple(items))
+    if type(items) is frozenset and (known := _sorted.get(id(items))):
+        return known[0]
+    if type(items) is frozenset:
+        address, choice = id(items), _node(CHOOSE, tuple(in_order(items)))
+        if ATOMS.issuperset(map(type, items)):  # other elements might lead back to the set, and keep it for ever
+            _sorted[address] = choice, weakref.ref(items, partial(_sorted.pop, address))
+        return choice
     if type(items) is range and items[_BATCH:]:
         batches = (items[:_BATCH], items[_BATCH:])
         return choose(batches).bind(choose)  # type: ignore[no-any-return]
-    if type(items) is frozenset or type(items) is set or (isinstance(items, Set) and not hasattr(items, "mapping")):
+    if type(items) is set or (isinstance(items, Set) and not hasattr(items, "mapping")):
         items = in_order(items)  # but a view of a dict has an order already
     return Search._node(CHOOSE, tuple(frozen(items, "choose")))
 

@@ -7,7 +7,7 @@ from unittest import mock
 import pytest
 
 from intensional import Constraint, ConstraintError, Eq, Hash, IntensionalError, Ord, intensional
-from intensional.monads import Coroutine, DoError, Done, Just, List, Maybe, State, captures, do
+from intensional.monads import Coroutine, DoError, Done, Just, List, Maybe, State, StateT, captures, do
 
 RATE = 2
 
@@ -259,8 +259,16 @@ def test_a_growing_local_is_not_hashed_again_and_again():
             _, linked = await State.pure(linked)
             await State.get()
 
+    @do(StateT(List))
+    async def transformed(n):
+        linked = None
+        for _ in range(n):
+            linked = (await StateT(List).lift(List([Counted()])), linked)
+
     block(4000).run(Counted())
     assert len(hashed) < 4000 * 200
+    hashed.clear()
+    assert list(transformed(4000).run(0)) == [(None, 0)] and len(hashed) < 4000 * 100
 
 
 def test_what_branches_could_share_is_refused_by_name():
