@@ -3,18 +3,49 @@
 import ast
 import inspect
 from collections.abc import Callable
+from types import FunctionType, MethodType
 from typing import Any
+
+from intensional.core.cpython import essence
+from intensional.monads.notation.program import CALL
+from intensional.monads.notation.source import nested_code
+from intensional.portable.code import summary_of
+from intensional.portable.libraries import library_of
 
 Binder = Callable[..., tuple[Any, ...]]
 
+_READING = ((), ("get",), ("items",), ("keys",), ("values",))
+_REARRANGING = ("LIST_EXTEND", "STORE_SUBSCR", "DELETE_SUBSCR", "BUILD_CONST_KEY_MAP", "BINARY_SLICE", "BUILD_SLICE")
 _ANYTHING = inspect.signature(lambda *args, **kwargs: None)
 
 
 def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """The signature of a wrapped function holds only if its wrappers pass their arguments on unchanged."""
     try:
-        return inspect.signature(function)
+        inner = inspect.unwrap(function, stop=lambda f: hasattr(f, "__signature__") or not _is_transparent(f))
+        return inspect.signature(
+            inner, follow_wrapped=type(inner) is not FunctionType and type(inner) is not MethodType
+        )
     except ValueError:  # some builtins have none
         return _ANYTHING
+
+
+def _is_transparent(wrapper: Any) -> bool:
+    if type(wrapper) is not FunctionType:
+        return type(wrapper) is not MethodType
+    code = wrapper.__code__
+    if CALL in code.co_freevars or (hasattr(wrapper, "cache_clear") and library_of(wrapper.__globals__)):
+        return True
+    gathers = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
+    if code.co_argcount or code.co_kwonlyargcount or code.co_flags & gathers != gathers:
+        return False
+    names = code.co_varnames[:2]
+    for inner in nested_code(code):
+        for name, value in essence(inner):
+            rebinds = name.startswith(("STORE", "DELETE")) and value in names
+            if rebinds or name in _REARRANGING or (name == "BUILD_MAP" and value):
+                return False
+    return all(chain[:1] in _READING for chain in summary_of(code).chains.get(names[1], ()))
 
 
 def binder(signature: inspect.Signature, ignore: tuple[str, ...], qualname: str) -> tuple[Binder, list[str]]:

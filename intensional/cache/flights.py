@@ -77,13 +77,19 @@ class Flights:
             finally:
                 flight.waiters.remove(waiter)
                 if flight.running.locked() and flight.task:
-                    _soon(flight.task, lambda flight=flight: flight.waiters or flight.task.cancel())
+                    _soon(flight.task, lambda flight=flight: self._abandon(key, flight))
             if flight.error:
                 raise flight.error
             if flight.value is not MISSING:
                 return flight.value, not leads
             if leads and not flight.task.cancelling():  # something that it awaited was cancelled
                 raise asyncio.CancelledError
+
+    def _abandon(self, key: object, flight: _Flight) -> None:
+        if not flight.waiters:
+            if self._flying.get(key) is flight:  # a later caller must not join a run that is being cancelled
+                del self._flying[key]
+            flight.task.cancel()
 
     def _finished(self, key: object, flight: _Flight, task: Any) -> None:
         if task.cancelled():

@@ -3,17 +3,20 @@
 import marshal
 import weakref
 from collections.abc import Callable, Iterable
-from types import CodeType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 from intensional.cache.misses import Manifest
 from intensional.core.comparison import exact_equal
+from intensional.core.function import Function
 from intensional.core.shape import ATOM, OBJECT, OPAQUE, ByIdentity
 from intensional.core.shapes import ATOMS, shape_of
 from intensional.core.switch import NATIVE, native
 from intensional.portable.arrays import array_parts
+from intensional.portable.code import Summary
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Expansion
+from intensional.portable.libraries import library_named
 from intensional.search.tables import Exact
 
 PLAIN = frozenset([int, str, type(None)])
@@ -82,6 +85,10 @@ class _Both:
         self.value = value
 
 
+def _is_users_instance(value: object) -> bool:
+    return not isinstance(value, type) and not library_named(type(value).__module__)
+
+
 class Snapshot(Contents):
     def __init__(self, ignore: Iterable[str], instance: object) -> None:
         super().__init__(ignore)
@@ -95,7 +102,17 @@ class Snapshot(Contents):
     def expand(self, value: Any) -> Expansion:
         if type(value) is _Both or type(value) is ByIdentity:
             return Expansion(["both", self.address(value.value), value.value])
-        return super().expand(value)
+        expansion = super().expand(value)
+        # What can be called counts by the methods that a call may reach.
+        owner = value.__self__ if type(value) is MethodType else value
+        if (owner is not value or callable(value)) and _is_users_instance(owner):
+            expansion.parts.append(type(owner))
+        return expansion
+
+    def also_reached(self, variable: str, value: Any, summary: Summary) -> list[tuple[str, object]]:
+        held = value.value if type(value) is _Both else value
+        methods: list[tuple[str, object]] = [(f"type({variable})", type(held))] if _is_users_instance(held) else []
+        return methods + super().also_reached(variable, held, summary)
 
     def address(self, value: object) -> int:
         if value is self.instance and type(value).__weakrefoffset__:
@@ -133,7 +150,9 @@ class Snapshot(Contents):
     def instance_of(self, value: Any) -> Expansion:
         shape = shape_of(type(value))
         if shape.kind == OBJECT:
-            return Expansion(["identity", self.address(value), getattr(value, "__dict__", {}).get("__wrapped__")])
+            attributes = getattr(value, "__dict__", {}) if callable(value) else {}
+            wrapped = [part for part in attributes.values() if type(part) in (FunctionType, Function)]
+            return Expansion(["identity", self.address(value), *wrapped])
         if shape.kind == ATOM and not shape.hashable:
             return Expansion(["atom", self.class_of(value), shape.key(value), shape.extras and shape.extras(value)])
         if shape.kind in (ATOM, OPAQUE) and shape.hashable:

@@ -88,6 +88,8 @@ def memo(
 class _Memo:
     def __init__(self, function: Any, maxsize: int | None, store: Any, ignore: tuple[str, ...]) -> None:
         self.function, self.maxsize = function, maxsize
+        self.decorator = memo, {"maxsize": maxsize, "store": store, "ignore": ignore}
+        """How it was made: for pickling it by value, and for the fingerprints of its callers."""
         self.name = str(getattr(function, "__qualname__", type(function).__name__))
         signature = signature_of(function)
         self.bind, names = binder(signature, ignore, self.name)
@@ -131,7 +133,8 @@ class _Memo:
         async def memoized_async(*args: Any, **kwargs: Any) -> Any:
             return await call_async(bind(*args, **kwargs), args, kwargs)
 
-        wrapper: Any = memoized_async if inspect.iscoroutinefunction(self.function) else memoized
+        is_async = any(map(inspect.iscoroutinefunction, (self.function, type(self.function).__call__)))
+        wrapper: Any = memoized_async if is_async else memoized
         functools.update_wrapper(wrapper, self.function)
         wrapper.cache_info, wrapper.cache_clear, wrapper.why_missed = self.cache_info, self.cache_clear, self.why_missed
         return wrapper

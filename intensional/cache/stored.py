@@ -1,11 +1,13 @@
 """The cache in a store, keyed by the fingerprint of the function and its arguments."""
 
+import contextlib
+import functools
 import inspect
 import marshal
 import os
 import sys
 import warnings
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
 from itertools import count
 from typing import Any
 
@@ -16,6 +18,7 @@ from intensional.core.errors import UsageError
 from intensional.core.layout import MISSING
 from intensional.core.shapes import ATOMS
 from intensional.monads.notation.block import block_of
+from intensional.portable.errors import FormatError
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Graph, hash_bytes
 from intensional.portable.libraries import module_name
@@ -89,9 +92,11 @@ class Stored:
         self._function, self._names, self._ignore, self._maxsize = function, names, ignore, maxsize
         inner = inspect.unwrap(function, stop=lambda f: hasattr(type(f), "_state"))
         self._ignored_defaults = (getattr(block.fn if (block := block_of(inner)) else inner, "__code__", None), skipped)
-        self._name = (
-            f"{module_name(getattr(function, '__module__', None))}.{getattr(function, '__qualname__', 'callable')}"
-        )
+        named = function
+        while isinstance(named, functools.partial):
+            named = named.func
+        named = named if hasattr(named, "__qualname__") else type(named)
+        self._name = f"{module_name(getattr(named, '__module__', None))}.{named.__qualname__}"
         self._store: Any
         if isinstance(store, str):
             from intensional.cache.sqlite import SqliteStore
@@ -134,13 +139,25 @@ class Stored:
             self._warn(f"could not store a result of {self._name} in {self._store}", error)
 
     def clear(self) -> None:
-        self._store.clear()
+        with self._readable():
+            self._store.clear()
 
     def size(self) -> int:
-        return int(self._store.size())
+        with self._readable():
+            return int(self._store.size())
 
     def manifests(self) -> list[Manifest]:
-        return [manifest_in(key, self._store.read(key)) for key in self._store.recent(COMPARED)]
+        with self._readable():
+            return [manifest_in(key, self._store.read(key)) for key in self._store.recent(COMPARED)]
+
+    @contextlib.contextmanager
+    def _readable(self) -> Iterator[None]:
+        try:
+            yield
+        except self._store.failures as error:
+            raise FormatError(
+                f"cannot use the memo store {self._store}: {error}. If it is damaged, delete it."
+            ) from error
 
     def _warn(self, problem: str, error: BaseException) -> None:
         level, frame = 1, sys._getframe()

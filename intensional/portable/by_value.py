@@ -1,29 +1,35 @@
 """Pickles, through cloudpickle, the functions whose code the receiver may not be able to import.
 
 The receiver may have the same definitions after all: a worker that has imported the main script, or the sender
-itself. Copies would then be unequal to its own. So a package holds a pickle that names those definitions, with
-a fingerprint to check each against, and a second one with copies, for a receiver that fails the checks.
+itself. Copies would then be unequal to its own. So a package holds up to three pickles: one that names all those
+definitions, one that names only the classes, and one with copies. The receiver loads the first whose names have
+the right fingerprints there.
 """
 
 import builtins
+import functools
 import io
 import marshal
+import operator
 import os
 import pickle
 import sys
 import threading
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from intensional.core.errors import UsageError
+from intensional.core.function import Function
 from intensional.core.layout import MISSING
 from intensional.core.site import site_of
 from intensional.core.variables import module_value
 from intensional.monads.notation.source import DEFINITION, definition_of
+from intensional.portable.code import summary_of
 from intensional.portable.definitions import is_importable
 from intensional.portable.errors import FingerprintError, StaleCodeError, require_format
-from intensional.portable.fingerprints import fingerprint
-from intensional.portable.libraries import PYTHON, module_name
+from intensional.portable.fingerprints import Contents
+from intensional.portable.graph import Expansion, Graph
+from intensional.portable.libraries import PYTHON, library_of, module_name
 from intensional.portable.places import Place, find, is_module, place_of
 
 FORMAT = 1
@@ -33,6 +39,8 @@ Check = tuple[str, str, int, str | None]
 """A namespace's token, a variable, the address of its value, and the value's fingerprint if it has one."""
 
 _MAIN = "__main__"
+_NONE, _CLASSES, _ALL = range(3)  # which of the sender's definitions a run names
+_CACHE_WRAPPER: Any = type(functools.cache(int))
 
 
 class _Local(threading.local):
@@ -62,19 +70,26 @@ def _token(thing: object) -> str:
 def _main() -> dict[str, Any]:
     module = sys.modules[_MAIN]
     # `multiprocessing` copies the script's variables into a module of its own. The functions keep the original.
-    spawned = (
-        v.__globals__ for v in list(vars(module).values()) if type(v) is FunctionType and v.__module__ == "__mp_main__"
+    namespaces = (
+        getattr(v, "__globals__", {}) for v in list(vars(module).values()) if type(v) in (FunctionType, Function)
     )
-    return next(spawned, vars(module))
+    return next((namespace for namespace in namespaces if namespace.get("__name__") == "__mp_main__"), vars(module))
 
 
 def _is_main(namespace: dict[str, Any]) -> bool:
     return module_name(namespace.get("__name__")) == _MAIN and (is_module(namespace) or namespace is _main())
 
 
+class _Tolerant(Contents):
+    """A lock or a file counts by its class, so that what is around it can still be checked."""
+
+    def irreducible(self, value: object, error: Exception) -> Expansion:
+        return Expansion(["irreducible", type(value)])
+
+
 def _fingerprint(value: object) -> str | None:
     try:
-        return fingerprint(None if value is MISSING else (value,))
+        return Graph(_Tolerant().expand).digest(None if value is MISSING else (value,)).hex()
     except FingerprintError:
         return None
 
@@ -82,23 +97,34 @@ def _fingerprint(value: object) -> str | None:
 class Packing:
     """One run of cloudpickle."""
 
-    def __init__(self, by_name: bool) -> None:
-        self.by_name = by_name
+    def __init__(self, names: int) -> None:
+        self.names, self.by_name = names, names == _ALL
         self.checks: dict[tuple[str, str], Check] = {}
-        self.needs_copies = False
+        self.named_classes = self.named_others = False
 
-    def refer(self, namespace: dict[str, Any], name: str) -> bool:
-        """Name a variable instead of copying its value, if this is the run that does so."""
+    def refer(self, namespace: dict[str, Any], name: str, is_class: bool = False) -> bool:
+        """Name a variable instead of copying its value, if this is a run that does so."""
+        if self.names < (_CLASSES if is_class else _ALL):
+            return False
         key = (_MAIN if _is_main(namespace) else _token(namespace), name)
-        if self.by_name and key not in self.checks:
+        if key not in self.checks:
             value = module_value(namespace, name)
             self.checks[key] = (*key, id(value), _fingerprint(value))
-            self.needs_copies |= name in namespace
-        return self.by_name
+            self.named_classes |= isinstance(value, type) and name in namespace
+            self.named_others |= not isinstance(value, type) and name in namespace
+        return True
 
-    def link(self, namespace: dict[str, Any], name: str) -> dict[str, Any]:
+    def link(self, namespace: dict[str, Any], name: str, code: CodeType) -> dict[str, Any]:
         """What must be put in the receiver's namespace for a linked name."""
-        return {} if self.refer(namespace, name) or name not in namespace else {name: namespace[name]}
+        if self.refer(namespace, name) or name not in namespace:
+            return {}
+        links = {name: namespace[name]}
+        for chain in summary_of(code).chains.get(name, ()):  # importing a package does not import its modules
+            value = namespace[name]
+            for attribute in chain:
+                if isinstance(value, ModuleType) and isinstance(value := vars(value).get(attribute), ModuleType):
+                    links[f"<{value.__name__}>"] = value
+        return links
 
     def site(self, code: CodeType, namespace: dict[str, Any], is_block: bool, linked: list[str]) -> tuple[Any, ...]:
         place = place_of(code, namespace) if _is_main(namespace) else None
@@ -127,9 +153,13 @@ class Packing:
 
         class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             def reducer_override(self, thing: Any) -> Any:
-                in_main = isinstance(thing, type | FunctionType) and module_name(thing.__module__) == _MAIN
-                if in_main and is_importable(thing) and run.refer(_main(), thing.__qualname__.partition(".")[0]):
-                    return load_main, (thing.__qualname__,)
+                is_definition = isinstance(thing, type | FunctionType | _CACHE_WRAPPER)
+                if is_definition and module_name(thing.__module__) == _MAIN and is_importable(thing):
+                    first = thing.__qualname__.partition(".")[0]
+                    if run.refer(_main(), first, isinstance(_main().get(first), type)):
+                        return load_main, (thing.__qualname__,)
+                    if reduction := _decorated_again(thing):
+                        return reduction
                 return super().reducer_override(thing)
 
         file, _local.packing = io.BytesIO(), self
@@ -140,43 +170,84 @@ class Packing:
         return file.getvalue()
 
 
+def _decorated_again(wrapper: Any) -> tuple[Any, ...] | None:
+    """A wrapper that holds a cache travels as its function and its options."""
+    if type(wrapper) is _CACHE_WRAPPER:
+        return operator.call, (_Decorator(functools.lru_cache, wrapper.cache_parameters()), wrapper.__wrapped__)
+    if type(wrapper) is not FunctionType or not library_of(wrapper.__globals__):
+        return None
+    attributes = vars(wrapper)
+    if "registry" in attributes and wrapper.__globals__ is vars(functools):
+        return (
+            functools.singledispatch,
+            (attributes["registry"][object],),
+            dict(attributes["registry"]),
+            None,
+            None,
+            add_instances,
+        )
+    owner = getattr(attributes.get("why_missed"), "__self__", None)
+    if owner is not None and owner.function is attributes["__wrapped__"]:
+        return operator.call, (_Decorator(*owner.decorator), owner.function)
+    return None
+
+
+class _Decorator:
+    def __init__(self, make: Any, options: dict[str, Any]) -> None:
+        self.make, self.options = make, options
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(self.make, **self.options), ()
+
+
+def add_instances(generic: Any, instances: dict[type, Any]) -> None:
+    for cls, instance in instances.items():
+        generic.register(cls, instance)
+
+
 def pack(value: Any) -> tuple[Any, ...]:
     """The reduction of a function or a label."""
-    naming, copied, problem = Packing(by_name=True), None, ""
+    first, problem = Packing(_ALL), ""
     try:
-        named = naming.dumps(value)
+        data = first.dumps(value)
     except (TypeError, pickle.PicklingError) as error:
         raise UsageError(f"cannot pickle {value!r}: {error}. Keep what cannot travel in a module variable.") from error
-    if naming.needs_copies:
-        try:
-            copied = Packing(by_name=False).dumps(value)
-        except Exception as error:
-            problem = str(error)
-    return unpack, (FORMAT, PYTHON, _process(), tuple(naming.checks.values()), named, copied, problem)
+    attempts = [(True, tuple(first.checks.values()), data)]
+    if not first.named_classes and not first.named_others:  # only builtins, which a new namespace has too
+        attempts.append((False, (), data))
+    run = first
+    for names in (_CLASSES, _NONE):
+        if first.named_others if names == _CLASSES else run.named_classes:
+            try:
+                data = (run := Packing(names)).dumps(value)
+            except Exception as error:
+                problem = str(error)
+                break
+            attempts.append((False, tuple(run.checks.values()), data))
+    return unpack, (FORMAT, PYTHON, _process(), tuple(attempts), problem)
 
 
-def unpack(
-    version: int, python: str, sender: str, checks: Any, named: bytes, copied: bytes | None, problem: str
-) -> Any:
+def unpack(version: int, python: str, sender: str, attempts: Any, problem: str) -> Any:
     _require_versions(version, python)
-    failed = [check[1] for check in checks if not _passes(check, sender, lenient=bool(problem))]
-    if failed and problem:
-        raise StaleCodeError(
-            f"cannot load a function that needs {failed[0]!r}: that is missing or different here, "
-            f"and the sender could not copy it ({problem})."
-        )
-    before, _local.by_name = _local.by_name, not failed
-    try:
-        return pickle.loads(copied if failed and copied else named)
-    finally:
-        _local.by_name = before
+    failed = None
+    for by_name, checks, data in attempts:
+        if not (failed := next((check[1] for check in checks if not _passes(check, sender)), None)):
+            before, _local.by_name = _local.by_name, by_name
+            try:
+                return pickle.loads(data)
+            finally:
+                _local.by_name = before
+    raise StaleCodeError(
+        f"cannot load a function that needs {failed!r}: that is missing or different here, "
+        f"and the sender could not copy it ({problem})."
+    )
 
 
 def _process() -> str:
     return f"{_token(_local)}-{os.getpid()}"
 
 
-def _passes(check: Check, sender: str, lenient: bool) -> bool:
+def _passes(check: Check, sender: str) -> bool:
     token, name, address, expected = check
     namespace = _main() if token == _MAIN else _own.get(token)
     if namespace is None:
@@ -184,7 +255,7 @@ def _passes(check: Check, sender: str, lenient: bool) -> bool:
     value = module_value(namespace, name)
     if sender == _process() and id(value) == address:
         return True
-    return _fingerprint(value) == expected and (expected is not None or lenient)
+    return expected is not None and _fingerprint(value) == expected
 
 
 def _require_versions(version: int, python: str) -> None:

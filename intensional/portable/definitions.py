@@ -1,9 +1,9 @@
 """Expands functions, classes and modules to their code and all that it reaches."""
 
+import abc
 import builtins
-import importlib
-import importlib.util
-import re
+import inspect
+import os
 import sys
 from collections.abc import Iterable
 from enum import Enum
@@ -18,12 +18,11 @@ from intensional.monads.computation import TransformedType
 from intensional.monads.notation.block import block_of
 from intensional.monads.step import BLOCK, LOCAL, POINT
 from intensional.portable.assembly import stored_slots
-from intensional.portable.code import Chain, Import, Summary, summary_of
-from intensional.portable.graph import Expansion, Unstable, hash_bytes
-from intensional.portable.libraries import is_ours, library_at, library_named, library_of, module_name
-
-Variable = tuple[str, int, Any]
-"""A name, its source and its value."""
+from intensional.portable.code import Chain, Summary, summary_of
+from intensional.portable.graph import Expansion, hash_bytes
+from intensional.portable.hints import class_hints, function_hints
+from intensional.portable.libraries import library_named, library_of, module_name
+from intensional.portable.modules import Variable, follow, imported
 
 _WHOLE: tuple[Chain, ...] = ((),)
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
@@ -75,6 +74,8 @@ class Definitions:
         self.ignore = frozenset(ignore)
         self.ignored_defaults: tuple[object, frozenset[str]] = (None, frozenset())
         """One function's code, and parameters whose defaults do not count."""
+        self.ignored_in: dict[int, frozenset[str]] = {}
+        """The variables that memoized helpers ignore, by the address of their code."""
         self.holders: list[tuple[str, Any]] = []
         """The namespaces met so far, by name."""
         self.notes: list[tuple[str, str, Any]] = []
@@ -86,8 +87,15 @@ class Definitions:
     def by_identity(self, value: object) -> object:
         return value
 
+    def also_reached(self, variable: str, value: object, summary: Summary) -> list[tuple[str, object]]:
+        if isinstance(value, type) and any("__subclasses__" in chain for chain in summary.chains.get(variable, ())):
+            return [(f"{variable}.__subclasses__()", _descendants(value))]
+        return []
+
     def plain_function(self, fn: FunctionType) -> Expansion:
         code, namespace = fn.__code__, fn.__globals__
+        if code.co_name == "__hash__" and code.co_filename.startswith("<attrs generated"):
+            return Expansion(["generated hash", code.co_names])  # one of its constants depends on the hash seed
         library = library_of(namespace)
         if library:
             # A wrapper has the library's globals, but the name of the function that it wraps.
@@ -116,9 +124,16 @@ class Definitions:
             return None
         if "registry" in attributes and "dispatch" in attributes:
             return Expansion(["singledispatch", dict(attributes["registry"])])
-        if hasattr(wrapper, "cache_clear"):
-            return Expansion(["cached", attributes["__wrapped__"]])
-        return None
+        if not hasattr(wrapper, "cache_clear"):
+            return None
+        inner = attributes["__wrapped__"]
+        own = {name: part for name, part in attributes.items() if not name.startswith(("__", "cache", "why_missed"))}
+        owner = getattr(attributes.get("why_missed"), "__self__", None)
+        parameters: Any = getattr(wrapper, "cache_parameters", dict)()
+        options = owner.decorator[1]["ignore"] if owner else parameters.get("typed")
+        if owner:  # what it ignores, its callers ignore in it
+            self.ignored_in[id(getattr(inspect.unwrap(inner), "__code__", None))] = frozenset(options)
+        return Expansion(["cached", inner, options, own or None])
 
     def intensional_function(self, function: Any) -> Expansion:
         template, values = settle(function)
@@ -148,22 +163,27 @@ class Definitions:
     ) -> Expansion:
         summary = summary_of(code)
         identity = code.co_qualname if library == "intensional" else self.code_identity(code, namespace)
-        parts: list[Any] = ["function", library, identity, name, _hints(fn.__annotations__)]
+        parts: list[Any] = ["function", library, identity, name, function_hints(fn.__annotations__)]
         self.holders.append((module_name(namespace.get("__name__")), namespace))
         self.notes.append(("the code of", code.co_qualname, summary.digest))
         if not library:
             if summary.imports or summary.imports_by_name:
-                variables += _imported(summary, namespace, self.ignore)
-            if is_alone(site_of(code), [value for _, _, value in variables]):
-                variables += [(n, GLOBAL, v) for n, v in _members(namespace, _MODULE_DETAILS)]
+                variables += imported(summary, namespace, self.ignore)
+            finds_itself = summary.imports_by_name and "__name__" in summary.chains
+            if finds_itself or is_alone(site_of(code), [value for _, _, value in variables]):
+                members = _members(namespace, _MODULE_DETAILS | self.ignore)
+                variables += [(f"<module>.{member}", GLOBAL, value) for member, value in members]
         skipped = self.ignored_defaults[1] if self.ignored_defaults[0] is code else ()
+        ignored = self.ignored_in.get(id(code), ())
         for variable, source, value in variables:
-            if variable in self.ignore or (variable in skipped and source in (DEFAULT, KEYWORD)):
+            if variable in self.ignore or variable in ignored or (variable in skipped and source in (DEFAULT, KEYWORD)):
                 continue
             if isinstance(value, ModuleType):
-                found = [_follow(variable, value, chain, self.ignore) for chain in summary.chains.get(variable, _WHOLE)]
+                found = [follow(variable, value, chain, self.ignore) for chain in summary.chains.get(variable, _WHOLE)]
+            elif variable in ("__name__", "__file__") and type(value) is str:
+                found = [(variable, os.path.basename(module_name(value)))]
             else:
-                found = [(variable, module_name(value) if variable == "__name__" else value)]
+                found = [(variable, value), *self.also_reached(variable, value, summary)]
             for path, value in dict(found).items():
                 if value is MISSING:
                     parts += (f"{path} is unbound", None)
@@ -182,10 +202,20 @@ class Definitions:
         if (library and is_importable(cls)) or in_c:
             return Expansion(["library", library or extension_digest(module), str(module), cls.__qualname__])
         self.holders.append((f"{module_name(module)}.{cls.__qualname__}", vars(cls)))
-        hints = _hints(vars(cls).get("__annotations__"))
+        hints = class_hints(vars(cls).get("__annotations__"), getattr(sys.modules.get(module), "__dict__", {}))
         parts: list[Any] = ["class", module_name(module), cls.__qualname__, hints, "__class__", type(cls)]
         parts += ("__bases__", cls.__bases__)
-        for name, value in _members(vars(cls), _CLASS_DETAILS | self.ignore):
+        members = _members(vars(cls), _CLASS_DETAILS | self.ignore)
+        parts += (
+            "<order>",
+            [n for n, v in vars(cls).items() if not str(n).startswith("_") and not hasattr(v, "__get__")],
+        )
+        if isinstance(cls, abc.ABCMeta) and hasattr(abc, "_get_dump"):
+            parts += ("<registered>", frozenset(reference() for reference in abc._get_dump(cls)[0]))
+        methods = [getattr(getattr(value, "__func__", value), "__code__", None) for _, value in members]
+        if any(isinstance(code, CodeType) and "__subclasses__" in code.co_names for code in methods):
+            parts += ("__subclasses__()", _descendants(cls))
+        for name, value in members:
             parts += (name, value)
             if not callable(value) and not issubclass(cls, Enum):
                 self.notes.append((f"the attribute {name!r} of", cls.__qualname__, value))
@@ -225,56 +255,16 @@ def extension_digest(module: object) -> bytes | None:
 _extensions: dict[str, bytes] = {}
 
 
+def _descendants(cls: type) -> list[type]:
+    found = [cls]
+    for parent in found:
+        found += type.__subclasses__(parent)
+    return found[1:]
+
+
 def _is_builtin(value: object) -> bool:
     return getattr(value, "__module__", None) in ("builtins", "io", "_io")
 
 
 def _members(namespace: Any, skipped: frozenset[str]) -> list[tuple[str, Any]]:
     return sorted((name, value) for name, value in list(namespace.items()) if name not in skipped and type(name) is str)
-
-
-def _hints(annotations: Any) -> str | None:
-    """Annotations count as text, so that they lead nowhere."""
-    if not annotations or not isinstance(annotations, dict):
-        return None
-    return re.sub(r" at 0x\w+", "", repr(annotations)).replace("__mp_main__", "__main__")
-
-
-def _follow(path: str, value: Any, chain: Chain, ignore: frozenset[str]) -> tuple[str, Any]:
-    """Go along a chain of attributes for as long as it leads through the user's modules."""
-    for attribute in chain:
-        if not isinstance(value, ModuleType) or library_of(vars(value)):
-            break
-        if attribute in ignore or f"{path}.{attribute}" in ignore:
-            return f"{path}.{attribute}", None
-        if attribute not in vars(value) and ("__getattr__" in vars(value) or hasattr(type(value), attribute)):
-            break
-        path, value = f"{path}.{attribute}", vars(value).get(attribute, MISSING)
-    return path, value
-
-
-def _imported(summary: Summary, namespace: dict[str, Any], ignore: frozenset[str]) -> list[Variable]:
-    """What the imports inside a function give. The user's modules are imported to see; libraries are not."""
-    imports = [entry for entry in summary.imports if entry.variable not in ignore]
-    if summary.imports_by_name:
-        imports += [Import(text, 0, "", f"<module {text}>") for text in sorted(summary.strings)]
-    return [(entry.variable, GLOBAL, _import(entry, namespace.get("__package__"))) for entry in imports]
-
-
-def _import(entry: Import, package: str | None) -> object:
-    try:
-        name = importlib.util.resolve_name("." * entry.level + entry.module, package)
-        top = name.partition(".")[0]
-        if top in sys.modules:
-            library = library_named(top)
-        else:
-            spec = importlib.util.find_spec(top)
-            library = library_at(top, spec.origin if spec.has_location else None) if spec else None
-        if library or is_ours(top):
-            return library
-        module = importlib.__import__(name, fromlist=[entry.attribute or "__name__"] * (entry.attribute is not None))
-        return getattr(module, entry.attribute, MISSING) if entry.attribute else module
-    except ImportError:
-        return MISSING
-    except Exception as error:
-        raise Unstable(f"its import of {entry.module} raised {type(error).__name__}") from error

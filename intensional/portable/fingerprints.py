@@ -2,6 +2,9 @@
 
 import copyreg
 import functools
+import gc
+import os
+import struct
 import sys
 import types
 import weakref
@@ -40,6 +43,7 @@ _WRAPPERS: dict[type, tuple[str, ...]] = {
     Held: ("value",),
     Label: ("_code",),
 }
+_WORLD = [("environ", os), *((name, sys) for name in ("stdout", "stderr", "__stdout__", "__stderr__"))]
 _CACHE_WRAPPER = type(functools.cache(int))
 
 
@@ -108,6 +112,15 @@ class Contents(Definitions):
             return Expansion(["constraint", *own_members], unordered=True)
         if issubclass(cls, weakref.ref):
             return Expansion(["weak", value()])
+        if issubclass(cls, weakref.WeakSet):
+            return Expansion(["weak set", *value], unordered=True)
+        if issubclass(cls, weakref.WeakKeyDictionary | weakref.WeakValueDictionary):
+            return Expansion(["weak dict", *value.items()])
+        if cls is struct.Struct:
+            return Expansion(["struct", value.format])
+        # These are the outside world, which a fingerprint does not see.
+        if name := next((n for n, m in _WORLD if getattr(m, n) is value), None):
+            return Expansion(["world", name.strip("_")])
         if cls is HeldSequence:
             return Expansion(["tuple", *value])
         if parts := array_parts(value):
@@ -143,7 +156,12 @@ class Contents(Definitions):
             return self.irreducible(value, error)
         if isinstance(reduction, str):  # it pickles as a name
             state = None if library_named(cls.__module__) else object.__getstate__(value)
-            wrapped = getattr(value, "__dict__", {}).get("__wrapped__")
+            attributes = getattr(value, "__dict__", {})
+            wrapped = [attributes.get("__wrapped__"), attributes.get("__supertype__")]
+            if cls.__name__ == "TypeAliasType":
+                wrapped.append(value.__value__)
+            elif cls.__name__ == "ufunc" and reduction.endswith("(vectorized)"):  # made from a Python function
+                wrapped += [part for part in gc.get_referents(value) if callable(part)]
             return Expansion(["named", cls, module_name(getattr(value, "__module__", None)), reduction, state, wrapped])
         build, arguments, state, elements, entries = (*reduction, None, None, None)[:5]
         rest = [None if contents is None else list(contents) for contents in (elements, entries)]

@@ -16,7 +16,7 @@ from intensional.core.capture import settle
 from intensional.core.constraints import Constraint
 from intensional.core.function import Function
 from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, Slot, Template
-from intensional.core.shape import FUNCTION, OBJECT, type_name
+from intensional.core.shape import FUNCTION, OBJECT, OPAQUE, type_name
 from intensional.core.shapes import ATOMS, shape_of
 from intensional.core.site import GLOBAL, Label, site_of
 from intensional.monads.computation import Computation, TransformedType
@@ -33,6 +33,8 @@ from intensional.portable.libraries import is_ours, module_name
 from intensional.portable.places import Place, descend, find, import_namespace, is_module, outermost, place_of
 
 FORMAT = 1
+
+_HEAP_TYPE = 1 << 9
 
 
 def load_site(version: int, place: tuple[Any, ...]) -> tuple[CodeType, dict[str, Any]]:
@@ -129,7 +131,7 @@ def _reduce_function(function: Any) -> tuple[Any, ...]:
         variable = _variable_holding(slot, value, namespace) if by_name else None
         if slot.mode == LINK and slot.source == GLOBAL:
             if packing and not site:
-                links |= packing.link(namespace, slot.name)
+                links |= packing.link(namespace, slot.name, code)
         elif variable and (site or (packing and packing.refer(namespace, variable))):
             named.append((len(slots), variable, type(value).__qualname__))
         elif slot.mode not in (SELF, UNBOUND) and slot.name not in DERIVED and not slot.hashed:
@@ -198,9 +200,11 @@ def _needs_cloudpickle(template: Template, values: tuple[Any, ...], attributes: 
         elif isinstance(value, Computation):
             work += (cls, value._a, value._b)
         elif shape.kind != FUNCTION and cls is not Step:
-            attributes = getattr(value, "__dict__", {}) if shape.kind == OBJECT else {}
+            state = (
+                [object.__getstate__(value)] if shape.kind in (OBJECT, OPAQUE) and cls.__flags__ & _HEAP_TYPE else []
+            )
             inner = [value.value] if type_name(cls)[1] in ("ByIdentity", "Held") and is_ours(cls.__module__) else []
-            work += (cls, *inner, *(() if inner else shape.parts(value)), *attributes.values())
+            work += (cls, *inner, *(() if inner else shape.parts(value)), *state)
             work += shape.extras(value).values() if shape.extras else ()
     return False
 
@@ -224,13 +228,8 @@ def _reduce_constraint(constraint: Constraint) -> tuple[Any, ...]:
         instances,
         None,
         None,
-        add_instances,
+        by_value.add_instances,
     )
-
-
-def add_instances(constraint: Constraint, instances: dict[type, Any]) -> None:
-    for cls, instance in instances.items():
-        constraint.register(cls, instance)
 
 
 def _reduce_computation(node: Any, protocol: int) -> Any:

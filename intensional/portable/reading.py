@@ -38,6 +38,7 @@ _COMBINATORS = {
     ),
 }
 _COLLISION_LIMIT = 1000
+_WORK_LIMIT = 5_000_000
 
 
 def refunctionalize(data: Any, allow: Iterable[str]) -> Function[..., Any]:
@@ -74,7 +75,7 @@ class _Reader:
         self.sizes: list[tuple[int, int]] = []
         """For each part: how deep it is, and how large with its sharing unfolded. A function counts as one."""
         self.functions: list[tuple[Function[..., Any], dict[str, Any]]] = []
-        self.hashed = 0
+        self.hashed = self.total = self.work = 0
 
     def read(self, data: dict[str, Any]) -> Function[..., Any]:
         roots = []
@@ -89,6 +90,7 @@ class _Reader:
             self.sizes.append(size)
         for function, late in self.functions:
             slots = function._state[0].layout.slots
+            self.spend(sum(min(self.size(value)[1], self.total + 1) for value in late.values()))
             fill(function, {slot[:2]: self.value(late[slot.name]) for slot in slots if slot.name in late})
         for function, _ in self.functions:
             self.check(function)
@@ -117,12 +119,27 @@ class _Reader:
             raise ValueError("a part may refer only to earlier parts")
         return int(data["part"])
 
+    def size(self, data: Any) -> tuple[int, int]:
+        """A long number or string counts for more, because it takes longer to hash and to compare."""
+        if type(data) is dict and "part" in data:
+            return self.sizes[self.number(data)]
+        atom = next(iter(data.values())) if type(data) is dict else data
+        return 0, 1 + (len(atom) if type(atom) is str else atom.bit_length() if type(atom) is int else 0) // 64
+
+    def spend(self, work: int) -> None:
+        self.work += work
+        if self.work > _WORK_LIMIT:
+            raise FormatError(f"function data is too large: checking it would visit over {_WORK_LIMIT:,} values.")
+
     def composite(self, kind: str, children: list[Any]) -> tuple[Any, tuple[int, int]]:
         values = [self.value(child) for child in children]
-        sizes = [self.sizes[c["part"]] if type(c) is dict and "part" in c else (0, 1) for c in children]
+        sizes = [self.size(child) for child in children]
         depth, size = 1 + max((d for d, _ in sizes), default=0), 1 + sum(s for _, s in sizes)
         if depth > LIMITS["depth"]:
             raise FormatError(f"function data is too deep: the limit is {LIMITS['depth']} levels between functions.")
+        self.total += 1 + sum(s for d, s in sizes if d == 0)
+        if kind in RECIPES:
+            self.spend(sum(s for d, s in sizes if d == 0))
         if kind in ("set", "frozenset", "dict"):
             stride = 2 if kind == "dict" else 1
             self.hashed += sum(s for _, s in sizes[::stride])  # Python hashes a shared part once for each path
@@ -130,6 +147,8 @@ class _Reader:
                 raise FormatError(f"function data is too large: its keys unfold to over {LIMITS['values']:,} values.")
             if max(Counter(map(hash, values[::stride])).values(), default=0) > _COLLISION_LIMIT:
                 raise FormatError(f"function data is malformed: over {_COLLISION_LIMIT} keys have one hash.")
+        if kind in RECIPES and kind.endswith("path"):  # hashed part by part, in Python
+            size *= 32
         return self.build(kind, values), (depth, size)
 
     def build(self, kind: str, values: list[Any]) -> Any:
@@ -222,6 +241,7 @@ class _Reader:
         refuse_misuse(site_of(code), (), ())
         late = _expect(data.get("late", {}), dict)
         items = {name: self.value(value) for name, value in _expect(data["items"], dict).items()}
+        self.spend(sum(min(self.size(value)[1], self.total + 1) for value in data["items"].values()))
         entries = _entries(code, block, namespace, items, late, _expect(data.get("variables", {}), dict))
         function = assemble(code, block, namespace, all_of(m for c in members for m in c._members), entries)
         vars(function).update({name: self.value(v) for name, v in _expect(data.get("attributes", {}), dict).items()})

@@ -1,6 +1,7 @@
 import asyncio
 import collections
 import dataclasses
+import functools
 import gc
 import inspect
 import threading
@@ -213,3 +214,51 @@ def test_misuse_names_the_cause():
 )
 def test_the_back_end_in_use_gives_the_reference_key(value):
     assert simple_key((value,)) == reference_simple_key((value,))
+
+
+def test_a_callable_argument_counts_by_its_methods():
+    names = module("""
+        import numpy
+        class Model:
+            def rate(self): return RATE
+            def __call__(self, x): return self.rate()
+        model = Model()
+        arguments = [model, model.__call__, lambda x: model.rate(), numpy.vectorize(lambda x: RATE)]
+    """)
+    call = memo(lambda f: int(f(0)))
+    for names["RATE"] in (1, 2, 2):
+        assert list(map(call, names["arguments"])) == [names["RATE"]] * 4
+    assert call.cache_info().hits == 4
+
+
+def test_a_wrapper_lends_its_functions_signature_only_if_it_changes_no_argument(options):
+    def query(db, x=0):
+        return x
+
+    injecting = functools.wraps(query)(lambda *args, **kwargs: query("db", *args, **kwargs))
+    passing = functools.wraps(query)(lambda *args, **kwargs: query(*args, **kwargs))
+    f, g = (memo(wrapper, ignore=["db"], **options) for wrapper in (injecting, passing))
+    assert [f(1), f(2), f(), g("a", 1), g("b", x=1)] == [1, 2, 0, 1, 1] and g.cache_info().hits == 1
+
+
+def test_a_new_caller_does_not_join_a_run_that_is_being_cancelled():
+    runs = []
+
+    @memo
+    async def fetch():
+        runs.append(cleaned := asyncio.Event())
+        if len(runs) > 1:
+            return runs[0].set()
+        try:
+            await asyncio.Event().wait()
+        finally:
+            await cleaned.wait()
+
+    async def main():
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(fetch(), 0.01)
+        await asyncio.sleep(0)
+        await asyncio.wait_for(fetch(), 30)
+
+    asyncio.run(main())
+    assert len(runs) == 2

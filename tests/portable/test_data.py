@@ -125,6 +125,10 @@ def test_data_past_the_limits_is_refused():
         (with_value(*nested(200, 1)), "too deep"),
         (with_value({"type": "tuple", "of": [0] * 1_000_001}), "too large"),
         (with_value(*nested(60, 2), {"type": "set", "of": [{"part": 59}]}), "too large"),
+        (
+            with_value({"type": "tuple", "of": [{"int": "f" * 10**6}]}, {"type": "set", "of": [{"part": 0}] * 999}),
+            "too large",
+        ),
         (with_value({"type": "set", "of": colliding}), "one hash"),
         (as_json(adder(1)) | {"version": 2}, "format 2"),
     ]:

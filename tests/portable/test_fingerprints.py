@@ -123,3 +123,18 @@ def test_a_library_counts_by_version_and_an_editable_install_by_content(python, 
 
     assert measure(1, 1, "kit.py") == measure(1, 2, "kit.py") != measure(2, 1, "kit.py")
     assert measure(1, 1, "kit.pth") != measure(1, 2, "kit.pth")
+
+
+def test_classes_do_not_depend_on_the_hash_seed(python):
+    source = """
+        import attrs, dataclasses, enum, typing, intensional
+        @attrs.frozen
+        class A: x: typing.Annotated[str, {"a", "b", "c"}]
+        @dataclasses.dataclass(frozen=True, slots=True)
+        class B: x: "A"
+        class P(typing.Protocol):
+            def a(self): ...
+            def b(self): ...
+        print(intensional.fingerprint((B(A("a")), P, enum.Flag("F", "a b c"))))
+    """
+    assert len({python(source, PYTHONHASHSEED=str(seed)) for seed in range(3)}) == 1

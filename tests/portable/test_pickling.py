@@ -198,3 +198,52 @@ def test_bytecode_of_another_python_and_newer_formats_are_refused(monkeypatch):
 @do(Coroutine)
 async def ask(k):
     return await Coroutine.suspend(1) + k + RATE
+
+
+def test_a_worker_keeps_its_classes_and_never_uses_its_own_different_data(python):
+    source = """
+        import contextlib, enum, multiprocessing, pickle, threading
+        from intensional import StaleCodeError, intensional
+        @contextlib.contextmanager
+        def first(): yield
+        Colour, LOCK, k = enum.Enum("Colour", "RED"), threading.Lock(), 1
+        def helper(): return k
+        def locked(): return LOCK and k
+        def run(data, argument):
+            try: return pickle.loads(data)(argument)
+            except StaleCodeError: return "refused"
+        if __name__ == "__main__":
+            k = 2
+            functions = intensional(lambda c: c is Colour.RED and helper()), intensional(lambda c: locked())
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                print([pool.apply(run, (pickle.dumps(f), Colour.RED)) for f in functions])
+    """
+    assert python(source) == "[2, 'refused']"
+
+
+def test_decorated_helpers_and_submodules_travel_by_value(python):
+    source = """
+        import functools, pickle, xml.dom.minidom
+        from intensional import intensional, memo
+        @functools.cache
+        def fib(n): return n if n < 2 else fib(n - 1) + fib(n - 2)
+        @memo(store="cache.db")
+        def double(n): return 2 * n
+        @functools.singledispatch
+        def kind(x): return "other"
+        kind.register(int, lambda x: "int")
+        f = intensional(lambda: (fib(50), double(2), kind(1), xml.dom.minidom.parseString("<a/>").firstChild.tagName))
+        open("stored", "wb").write(pickle.dumps(f))
+    """
+    python(source)
+    assert python("import pickle; print(pickle.loads(open('stored', 'rb').read())())") == "(12586269025, 4, 'int', 'a')"
+
+
+class Slotted:
+    __slots__ = ("f",)
+
+
+def test_a_lambda_in_a_slot_travels():
+    holder = Slotted()
+    holder.f = lambda: 1
+    assert pickle.loads(pickle.dumps(holding(holder)))().f() == 1

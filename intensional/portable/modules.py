@@ -1,0 +1,56 @@
+"""Finds the parts of the user's modules that a function uses."""
+
+import importlib
+import importlib.util
+import sys
+from types import ModuleType
+from typing import Any
+
+from intensional.core.layout import MISSING
+from intensional.core.site import GLOBAL
+from intensional.portable.code import Chain, Import, Summary
+from intensional.portable.graph import Unstable
+from intensional.portable.libraries import is_ours, library_at, library_named, library_of
+
+Variable = tuple[str, int, Any]
+"""A name, its source and its value."""
+
+
+def follow(path: str, value: Any, chain: Chain, ignore: frozenset[str]) -> tuple[str, Any]:
+    """Go along a chain of attributes for as long as it leads through the user's modules."""
+    for attribute in chain:
+        if not isinstance(value, ModuleType) or library_of(vars(value)):
+            break
+        if attribute in ignore or f"{path}.{attribute}" in ignore:
+            return f"{path}.{attribute}", None
+        if attribute not in vars(value) and ("__getattr__" in vars(value) or hasattr(type(value), attribute)):
+            break
+        path, value = f"{path}.{attribute}", vars(value).get(attribute, MISSING)
+    return path, value
+
+
+def imported(summary: Summary, namespace: dict[str, Any], ignore: frozenset[str]) -> list[Variable]:
+    """What the imports inside a function give. The user's modules are imported to see; libraries are not."""
+    imports = [entry for entry in summary.imports if entry.variable not in ignore]
+    if summary.imports_by_name:
+        imports += [Import(text, 0, "", f"<module {text}>") for text in sorted(summary.strings)]
+    return [(entry.variable, GLOBAL, _import(entry, namespace.get("__package__"))) for entry in imports]
+
+
+def _import(entry: Import, package: str | None) -> object:
+    try:
+        name = importlib.util.resolve_name("." * entry.level + entry.module, package)
+        top = name.partition(".")[0]
+        if top in sys.modules:
+            library = library_named(top)
+        else:
+            spec = importlib.util.find_spec(top)
+            library = library_at(top, spec.origin if spec.has_location else None) if spec else None
+        if library or is_ours(top):
+            return library
+        module = importlib.__import__(name, fromlist=[entry.attribute or "__name__"] * (entry.attribute is not None))
+        return getattr(module, entry.attribute, MISSING) if entry.attribute else module
+    except ImportError:
+        return MISSING
+    except Exception as error:
+        raise Unstable(f"its import of {entry.module} raised {type(error).__name__}") from error
