@@ -1,5 +1,6 @@
 """How annotations count in a fingerprint."""
 
+import functools
 import re
 import typing
 from typing import Any
@@ -7,11 +8,20 @@ from typing import Any
 from intensional.portable.libraries import module_name
 
 
-def function_hints(annotations: Any) -> list[Any] | None:
+def function_hints(annotations: Any) -> list[Any] | str | None:
     """A function's annotations count by the names of their classes, so that they do not lead into them."""
     if not annotations or not isinstance(annotations, dict):
         return None
-    return [(name, _outline(hint)) for name, hint in annotations.items()]
+    items = tuple(annotations.items())
+    return (_simple_outlines if _SIMPLE.issuperset(map(type, annotations.values())) else _outlines)(items)
+
+
+def _outlines(items: tuple[tuple[str, Any], ...]) -> list[Any] | str:
+    return _joined([part for name, hint in items for part in (name, _outline(hint))])
+
+
+_SIMPLE = frozenset([type, str, type(None)])
+_simple_outlines = functools.lru_cache(maxsize=256)(_outlines)
 
 
 def class_hints(annotations: Any, namespace: dict[str, Any]) -> list[Any] | None:
@@ -23,14 +33,21 @@ def class_hints(annotations: Any, namespace: dict[str, Any]) -> list[Any] | None
     return [*zip(annotations, texts, strict=True), *(namespace[n] for n in names if callable(namespace.get(n)))]
 
 
+def _joined(parts: list[Any]) -> list[Any] | str:
+    """One string is quicker to digest than a tree of them."""
+    return "|".join([f"{len(part)}:{part}" for part in parts]) if set(map(type, parts)) == {str} else parts
+
+
 def _outline(hint: Any) -> Any:
+    if isinstance(hint, type):
+        return f"{module_name(hint.__module__)}.{hint.__qualname__}"
+    if hint is None or type(hint) is str:
+        return repr(hint)
     if origin := typing.get_origin(hint):
         first, *rest = typing.get_args(hint) or [None]
         if origin is typing.Annotated:
             return "Annotated", _outline(first), *rest
-        return _outline(origin), _outline(first), *map(_outline, rest)
+        return _joined([_outline(origin), _outline(first), *map(_outline, rest)])
     if isinstance(hint, list):
-        return list(map(_outline, hint))
-    if isinstance(hint, type):
-        return f"{module_name(hint.__module__)}.{hint.__qualname__}"
+        return _joined(list(map(_outline, hint)))
     return re.sub(r" at 0x\w+", "", repr(hint)).replace("__mp_main__", "__main__")

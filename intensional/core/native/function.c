@@ -20,6 +20,7 @@ Function *new_function(PyObject *template)
     self->template = Py_NewRef(template);
     self->hash = self->hash_epoch = -1;
     self->called = 0;
+    self->has_equals = !PACKED(template)->pending && !PACKED(template)->alone;
     self->runner = self->dict = self->weakrefs = self->hints = self->proved = NULL;
     for (Py_ssize_t at = 0; at < size; at++)
         self->values[at] = NULL;
@@ -86,17 +87,17 @@ static void dealloc(Function *self)
 /* Settles the usual case, two functions of one template that hold atoms, without a walk. */
 static inline int glance_at_functions(Function *left, Function *right)
 {
-    const Packed *packed = PACKED(left->template);
-    if (left->template != right->template || packed->pending || packed->alone || left->dict || right->dict)
+    if (left->template != right->template || !left->has_equals || left->dict || right->dict)
         return UNDECIDED;
+    const Slot *slots = PACKED(left->template)->slots;
     int answer = SAME;
     for (Py_ssize_t at = 0; answer == SAME && at < Py_SIZE(left); at++)
-        if (left->values[at] != right->values[at])
-            answer = packed->slots[at].mode == VALUE ? glance(left->values[at], right->values[at]) : DIFFERENT;
+        answer = slots[at].mode == VALUE ? glance(left->values[at], right->values[at])
+                                         : left->values[at] == right->values[at];
     return answer;
 }
 
-static PyObject *compare(PyObject *left, PyObject *right, int op)
+static Py_NO_INLINE PyObject *compare_slowly(PyObject *left, PyObject *right, int op)
 {
     if (!Py_IS_TYPE(right, FunctionType))
         Py_RETURN_NOTIMPLEMENTED;
@@ -112,6 +113,19 @@ static PyObject *compare(PyObject *left, PyObject *right, int op)
     long sign = PyLong_AsLong(result);
     Py_DECREF(result);
     Py_RETURN_RICHCOMPARE(sign, 0, op);
+}
+
+/* A dict asks this at every hit, so functions that hold the very same objects are answered before anything else. */
+static PyObject *compare(PyObject *left, PyObject *right, int op)
+{
+    Function *f = (Function *)left, *g = (Function *)right;
+    if (op != Py_EQ || Py_TYPE(left) != Py_TYPE(right) || f->template != g->template || !f->has_equals || f->dict ||
+        g->dict)
+        return compare_slowly(left, right, op);
+    for (Py_ssize_t at = Py_SIZE(f); at-- > 0;)
+        if (f->values[at] != g->values[at])
+            return compare_slowly(left, right, op);
+    Py_RETURN_TRUE;
 }
 
 static PyObject *bind(PyObject *self, PyObject *instance, PyObject *Py_UNUSED(owner))
@@ -178,6 +192,7 @@ static PyObject *advance(Function *self, PyObject *args)
     if (current) {
         for (Py_ssize_t at = 0; at < Py_SIZE(self); at++)
             Py_SETREF(self->values[at], Py_NewRef(FIELD(values, at)));
+        self->has_equals = !PACKED(template)->pending && !PACKED(template)->alone;
         Py_SETREF(self->template, Py_NewRef(template));
     }
     Py_DECREF(before);

@@ -12,7 +12,8 @@ typedef struct {
     PyObject *runner; /* what a call runs: NULL until it is kept, and then never replaced */
     Py_hash_t hash;
     int hash_epoch; /* the epoch in which `hash` holds, or -1 */
-    int called;
+    short called;
+    short has_equals; /* neither pending nor alone, copied from the layout to save reading it */
     PyObject *dict, *weakrefs, *hints, *proved;
     PyObject *values[];
 } Function;
