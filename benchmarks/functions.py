@@ -9,6 +9,7 @@ from benchmarks.measure import Rows, peak_ratio, time_ratio
 from intensional import intensional
 
 BIAS = 7
+NUMBERS = tuple(range(200_000))
 
 
 def line(slope: Any, offset: Any) -> Callable[[int], int]:
@@ -58,7 +59,7 @@ def deep(depth: int) -> bool:
 
 
 def wide(width: int) -> bool:
-    return len({line(tuple(range(width)), 1) for _ in range(2)}) == 1
+    return len({line(NUMBERS[:width], 1) for _ in range(2)}) == 1
 
 
 def rows() -> Rows:
@@ -82,5 +83,5 @@ def rows() -> Rows:
         yield name, time_ratio(ours, rival, names, 20_000)
     for name, calls in [("memory, against a plain closure", 0), ("after one call", 1), ("after more calls", 2)]:
         yield name, peak_ratio(lambda: many(line, calls), lambda: many(plain_line, calls))
-    yield "make, hash and compare at depth 50,000, against 5,000", time_ratio("deep(50_000)", "deep(5000)", names, 1, 3)
-    yield "the same with 100,000 elements, against 10,000", time_ratio("wide(100_000)", "wide(10_000)", names, 3, 5)
+    yield "make, hash and compare at depth 50,000, against 5,000", time_ratio("deep(50_000)", "deep(5000)", names, 1, 9)
+    yield "the same with 100,000 elements, against 10,000", time_ratio("wide(100_000)", "wide(10_000)", names, 3, 15)

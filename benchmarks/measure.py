@@ -10,7 +10,7 @@ from typing import Any
 Rows = Iterator[tuple[str, float]]
 
 
-def time_ratio(ours: str, rival: str, names: dict[str, Any], number: int, rounds: int = 9) -> float:
+def time_ratio(ours: str, rival: str, names: dict[str, Any], number: int, rounds: int = 21) -> float:
     """The best processor time of one statement over the other's, with the garbage collector on."""
     timers = [timeit.Timer(text, gc.enable, time.process_time, names) for text in (ours, rival)]
     best = [float("inf")] * 2

@@ -104,9 +104,12 @@ class Lowering(ExpressionLowering):
         self.add(assign(position, ast.Constant(0), node.iter))
         head, exhausted, element = BasicBlock(), BasicBlock(), self.temporary("element")
         self.go(head, node)
-        fetch = assign(element, ast.Subscript(load(items), load(position), ast.Load()), node.iter)
-        handler = ast.ExceptHandler(runtime("IndexError"), None, [jump(exhausted, node.iter, guarded=True)])
-        self.add(at(node.iter, ast.Try([fetch], [handler], [], [])))
+        body = BasicBlock()
+        self.branch(
+            at(node.iter, ast.Compare(load(position), [ast.Lt()], [runtime("len", load(items))])), body, exhausted
+        )
+        self.block = body
+        self.add(assign(element, ast.Subscript(load(items), load(position), ast.Load()), node.iter))
         self.add(at(node.iter, ast.AugAssign(ast.Name(position, ast.Store()), ast.Add(), ast.Constant(1))))
         self._store(node.target, at(node.target, load(element)))
         self._loop(node, head, exhausted)

@@ -1,19 +1,20 @@
 """What compiled blocks call. Builtins are here too, because a block may use their names for other things."""
 
-from builtins import IndexError, NameError, dict, list, tuple, type  # noqa: UP029
-from collections.abc import Iterable
+import sys
+from builtins import NameError, dict, len, list, tuple, type  # noqa: UP029
+from collections.abc import Iterable, Sequence
 from types import BuiltinMethodType, MethodType
 from typing import Any
 
 from intensional.core.display import brief
 from intensional.core.layout import VALUE
 from intensional.core.shape import PARTS, ByIdentity, Lenient, Shape, no_step
-from intensional.core.shapes import describe
+from intensional.core.shapes import ATOMS, describe
 from intensional.core.variables import exempt_mode
 from intensional.monads.arguments import frozen, in_order
 from intensional.monads.step import UNSET
 
-__all__ = ["UNSET", "ByIdentity", "IndexError", "NameError", "dict", "list", "tuple", "type"]
+__all__ = ["UNSET", "ByIdentity", "NameError", "dict", "len", "list", "tuple", "type"]
 
 FIXED: set[type] = {list, dict, set}
 """Classes whose attributes never change, so that it does not matter when one is read."""
@@ -57,12 +58,17 @@ describe(HeldSequence, Shape(PARTS, lambda held: tuple(map(_by_identity_if_need_
 
 
 def sequence(iterable: Iterable[Any], outside: bool) -> Any:
-    if type(iterable) in (str, bytes, range):
-        return iterable
-    if (type(iterable) is set or type(iterable) is frozenset) and set(map(type, iterable)) != {int}:
-        iterable = in_order(iterable)  # its own order may differ from run to run
-    copy = tuple(iterable) if type(iterable) is list else frozen(iterable, "a for loop with an await in it")
-    return HeldSequence(copy) if outside and exempt_mode(copy) != VALUE else copy
+    cls = type(iterable)
+    if cls is list or cls is tuple:
+        copy: Sequence[Any] = tuple(iterable)
+    elif cls is range or cls is str or cls is bytes:
+        return iterable[: sys.maxsize]  # type: ignore[index]  # so that it has a length; no loop gets further
+    elif (cls is set or cls is frozenset) and set(map(type, iterable)) != {int}:
+        copy = tuple(in_order(iterable))  # its own order may differ from run to run
+    else:
+        copy = frozen(iterable, "a for loop with an await in it")
+    is_plain = not outside or ATOMS.issuperset(map(type, copy)) or exempt_mode(copy) == VALUE
+    return copy if is_plain else HeldSequence(copy)
 
 
 def items(mapping: dict[Any, Any]) -> tuple[Any, ...]:
