@@ -11,7 +11,7 @@ from intensional.monads.notation.graph import BasicBlock, Jump, Suspend, reachab
 from intensional.monads.notation.syntax import assign, at, load, runtime
 from intensional.monads.step import OPERAND
 
-_WHERE = "$where"
+_WHERE, _VALUES = "$where", "$values"
 _SPARE = "#spare"  # sorts before every other name, as `escapes.guard` needs
 _NESTING_LIMIT = 30
 
@@ -115,6 +115,9 @@ class Emitter:
                 written.append(at(node, ast.Pass()))
             elif isinstance(node, syntax.Scope):
                 written.append(node)
+            elif isinstance(node, ast.Assign) and _repeats_a_name(node.targets):
+                # Early releases of CPython 3.11 give `c, c = x, y` the wrong value, unless `c` is a cell.
+                written += [assign(_VALUES, node.value, node), at(node, ast.Assign(node.targets, load(_VALUES)))]
             else:
                 written.append(node := copy.copy(node))
                 for name in ("body", "orelse", "finalbody", "handlers", "cases"):
@@ -145,6 +148,11 @@ def plain_definition(name: str, parameters: list[str], body: list[ast.stmt], sou
     template: Any = ast.parse("def f(): pass").body[0]  # it has the fields that this version needs
     template.name, template.args, template.body = name, _arguments(parameters), body
     return at(source, template)  # type: ignore[no-any-return]
+
+
+def _repeats_a_name(targets: list[ast.expr]) -> bool:
+    names = [n.id for n in syntax.walk(targets) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+    return len(set(names)) < len(names)
 
 
 def _arguments(names: list[str]) -> ast.arguments:
