@@ -9,6 +9,7 @@ from typing import Any
 from intensional.cache.misses import Manifest
 from intensional.core.comparison import exact_equal
 from intensional.core.function import Function
+from intensional.core.hashing import PLAIN
 from intensional.core.shape import ATOM, OBJECT, OPAQUE, ByIdentity
 from intensional.core.shapes import ATOMS, shape_of
 from intensional.core.switch import NATIVE, native
@@ -19,7 +20,6 @@ from intensional.portable.graph import Expansion
 from intensional.portable.libraries import library_named
 from intensional.search.tables import Exact
 
-PLAIN = frozenset([int, str, type(None)])
 """Their own == is exact."""
 
 _DEPTH, _BUDGET = 4, 64

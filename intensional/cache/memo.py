@@ -8,15 +8,16 @@ from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, overload
 
 from intensional.cache.binding import binder, signature_of
 from intensional.cache.flights import Flights
-from intensional.cache.keys import PLAIN, simple_key
+from intensional.cache.keys import simple_key
 from intensional.cache.memory import Memory
 from intensional.cache.misses import Manifest, reason
 from intensional.cache.stored import Stored, checked_store
 from intensional.core.application import call_site
+from intensional.core.decorator import checked_names
 from intensional.core.display import a_or_an, brief
 from intensional.core.errors import UsageError
+from intensional.core.hashing import PLAIN
 from intensional.core.layout import MISSING
-from intensional.portable.fingerprints import checked_names
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -70,7 +71,7 @@ def memo(
     """
     if maxsize is not None and (type(maxsize) is not int or maxsize < 0):
         raise UsageError(f"maxsize at {call_site()} must be a count or None, not {brief(maxsize)}.")
-    names, store = checked_names(ignore), None if store is None else checked_store(store)
+    names, store = checked_names("ignore", ignore), None if store is None else checked_store(store)
     if function is MISSING:
         return functools.partial(memo, maxsize=maxsize, store=store, ignore=names)
     if isinstance(function, staticmethod | classmethod):

@@ -17,7 +17,6 @@ from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.layout import MISSING
 from intensional.core.shapes import ATOMS
-from intensional.monads.notation.block import block_of
 from intensional.portable.errors import FormatError
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Graph, hash_bytes
@@ -91,7 +90,7 @@ class Stored:
     ) -> None:
         self._function, self._names, self._ignore, self._maxsize = function, names, ignore, maxsize
         inner = inspect.unwrap(function, stop=lambda f: hasattr(type(f), "_state"))
-        self._ignored_defaults = (getattr(block.fn if (block := block_of(inner)) else inner, "__code__", None), skipped)
+        self._ignored_defaults = (getattr(inner, "__code__", None), skipped)
         named = function
         while isinstance(named, functools.partial):
             named = named.func

@@ -58,12 +58,15 @@ def checked_options(constraint: object, by_identity: Iterable[str]) -> tuple[str
         raise UsageError(
             f"{brief(constraint)} at {call_site()} is not a constraint. Use Eq, Ord, Hash or a Constraint."
         )
-    if type(by_identity) is tuple and not by_identity:
-        return ()
-    names = tuple(by_identity) if isinstance(by_identity, Iterable) and not isinstance(by_identity, str) else (None,)
+    return () if type(by_identity) is tuple and not by_identity else checked_names("by_identity", by_identity)
+
+
+def checked_names(option: str, given: Iterable[str], of: str = "variables") -> tuple[str, ...]:
+    """An option that lists names, as a tuple. One string is refused, since it would be read letter by letter."""
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (None,)
     if not all(isinstance(name, str) for name in names):
         raise UsageError(
-            f"by_identity at {call_site()} takes the names of variables, not {brief(by_identity)}. "
+            f"{option} at {call_site()} takes a list of names of {of}, not {brief(given)}. "
             'Pass a list of strings, such as ["rows"].'
         )
     return names  # type: ignore[return-value]

@@ -13,7 +13,7 @@ from intensional.core.capture import REVEALING, State, capture, check_items, met
 from intensional.core.comparison import walk_equal, walk_order
 from intensional.core.constraints import Constraint, Hash
 from intensional.core.errors import UsageError
-from intensional.core.hashing import unhashable, walk_hash
+from intensional.core.hashing import EXACT, unhashable, walk_hash
 from intensional.core.layout import MISSING, Template
 from intensional.core.surface import PerInstance, Surface
 from intensional.core.switch import NATIVE, native
@@ -22,7 +22,6 @@ P = ParamSpec("P")
 R = TypeVar("R", covariant=True)
 
 _NOT_HASHED = (-1, 0)
-_EXACT = frozenset([int, str])  # their own == and hash are exact
 _advancing = threading.RLock()
 
 
@@ -70,7 +69,7 @@ class Function(Surface, Generic[P, R]):
         if epoch == shapes.epoch:
             return cached
         template, values = self._state
-        if not template.layout.plain or not _EXACT.issuperset(map(type, values)):
+        if not template.layout.plain or not EXACT.issuperset(map(type, values)):
             return walk_hash(self)
         cached = hash((template.layout.salt, *map(hash, values)))  # what the walk would give
         self._hash = (shapes.epoch, cached)
@@ -83,7 +82,7 @@ class Function(Surface, Generic[P, R]):
         layout = template.layout
         same_site = layout is its_template.layout and template.namespace is its_template.namespace
         usual = same_site and layout.plain and not (layout.alone or self.__dict__ or other.__dict__)
-        if usual and _EXACT.issuperset(map(type, values + its_values)):
+        if usual and EXACT.issuperset(map(type, values + its_values)):
             return values == its_values
         return walk_equal(self, other)
 

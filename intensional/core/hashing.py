@@ -11,7 +11,8 @@ from intensional.core.switch import NATIVE, native
 Memo = dict[int, tuple[object, int | None, bool]]
 """By id: the value, kept alive; its hash, or None while it is being computed; whether it reaches a cycle."""
 
-_EXACT = frozenset([int, str])
+EXACT = frozenset([int, str])  # their own == and hash are exact
+PLAIN = EXACT | {type(None)}
 
 
 def unhashable(value: object) -> ConstraintError:
@@ -79,7 +80,7 @@ class WalkHasher:
         self._memo: Memo = {}
 
     def __call__(self, value: object) -> int:
-        if type(value) is tuple and len(value) < 16 and _EXACT.issuperset(map(type, value)):
+        if type(value) is tuple and len(value) < 16 and EXACT.issuperset(map(type, value)):
             return hash((id(tuple), *map(hash, value)))  # what the walk would give
         try:
             return walk_hash(value, self._memo)

@@ -25,7 +25,7 @@ from intensional.core.site import site_of
 from intensional.core.variables import module_value
 from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.portable.code import summary_of
-from intensional.portable.definitions import is_importable
+from intensional.portable.definitions import CACHE_WRAPPER, is_importable
 from intensional.portable.errors import FingerprintError, StaleCodeError, require_format
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Expansion, Graph
@@ -40,7 +40,6 @@ Check = tuple[str, str, int, str | None]
 
 _MAIN = "__main__"
 _NONE, _CLASSES, _ALL = range(3)  # which of the sender's definitions a run names
-_CACHE_WRAPPER: Any = type(functools.cache(int))
 
 
 class _Local(threading.local):
@@ -153,7 +152,7 @@ class Packing:
 
         class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             def reducer_override(self, thing: Any) -> Any:
-                is_definition = isinstance(thing, type | FunctionType | _CACHE_WRAPPER)
+                is_definition = isinstance(thing, type | FunctionType | CACHE_WRAPPER)
                 if is_definition and module_name(thing.__module__) == _MAIN and is_importable(thing):
                     first = thing.__qualname__.partition(".")[0]
                     if run.refer(_main(), first, isinstance(_main().get(first), type)):
@@ -172,8 +171,8 @@ class Packing:
 
 def _decorated_again(wrapper: Any) -> tuple[Any, ...] | None:
     """A wrapper that holds a cache travels as its function and its options."""
-    if type(wrapper) is _CACHE_WRAPPER:
-        return operator.call, (_Decorator(functools.lru_cache, wrapper.cache_parameters()), wrapper.__wrapped__)
+    if type(wrapper) is CACHE_WRAPPER:
+        return operator.call, (_decorator(functools.lru_cache, wrapper.cache_parameters()), wrapper.__wrapped__)
     if type(wrapper) is not FunctionType or not library_of(wrapper.__globals__):
         return None
     attributes = vars(wrapper)
@@ -188,16 +187,22 @@ def _decorated_again(wrapper: Any) -> tuple[Any, ...] | None:
         )
     owner = getattr(attributes.get("why_missed"), "__self__", None)
     if owner is not None and owner.function is attributes["__wrapped__"]:
-        return operator.call, (_Decorator(*owner.decorator), owner.function)
+        return operator.call, (_decorator(*owner.decorator), owner.function)
     return None
 
 
-class _Decorator:
-    def __init__(self, make: Any, options: dict[str, Any]) -> None:
-        self.make, self.options = make, options
+def _decorator(make: Any, options: dict[str, Any]) -> "Call":
+    return Call(functools.partial(make, **options), ())
+
+
+class Call:
+    """Pickles as the result of a call."""
+
+    def __init__(self, *reduction: Any) -> None:
+        self.reduction = reduction
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(self.make, **self.options), ()
+        return self.reduction
 
 
 def add_instances(generic: Any, instances: dict[type, Any]) -> None:

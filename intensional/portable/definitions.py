@@ -2,6 +2,7 @@
 
 import abc
 import builtins
+import functools
 import inspect
 import os
 import sys
@@ -25,7 +26,12 @@ from intensional.portable.libraries import library_named, library_of, module_nam
 from intensional.portable.modules import Variable, follow, imported
 
 _WHOLE: tuple[Chain, ...] = ((),)
-_HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
+HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
+CACHE_WRAPPER: Any = type(functools.cache(int))
+_CACHE_METHODS = frozenset(
+    [*functools.WRAPPER_ASSIGNMENTS, "__wrapped__", "cache_clear", "cache_info", "cache_parameters", "why_missed"]
+)
+_CACHE_STATE = frozenset(["cache", "cache_condition", "cache_key", "cache_lock"])  # of cachetools
 _MODULE_DETAILS = frozenset(
     [
         "__builtins__",
@@ -127,8 +133,9 @@ class Definitions:
         if not hasattr(wrapper, "cache_clear"):
             return None
         inner = attributes["__wrapped__"]
-        own = {name: part for name, part in attributes.items() if not name.startswith(("__", "cache", "why_missed"))}
         owner = getattr(attributes.get("why_missed"), "__self__", None)
+        skipped = _CACHE_METHODS if owner or type(wrapper) is CACHE_WRAPPER else _CACHE_METHODS | _CACHE_STATE
+        own = {name: part for name, part in attributes.items() if name not in skipped}
         parameters: Any = getattr(wrapper, "cache_parameters", dict)()
         options = owner.decorator[1]["ignore"] if owner else parameters.get("typed")
         if owner:  # what it ignores, its callers ignore in it
@@ -180,7 +187,7 @@ class Definitions:
                 continue
             if isinstance(value, ModuleType):
                 found = [follow(variable, value, chain, self.ignore) for chain in summary.chains.get(variable, _WHOLE)]
-            elif variable in ("__name__", "__file__") and type(value) is str:
+            elif variable in ("__name__", "__file__") and source == GLOBAL and type(value) is str:
                 found = [(variable, os.path.basename(module_name(value)))]
             else:
                 found = [(variable, value), *self.also_reached(variable, value, summary)]
@@ -197,7 +204,7 @@ class Definitions:
     def cls(self, cls: type) -> Expansion:
         if isinstance(cls, TransformedType):
             return Expansion(["transformed", cls._transformer, cls._inner])
-        module, in_c = cls.__module__, cls.__flags__ & _IMMUTABLE_TYPE or not cls.__flags__ & _HEAP_TYPE
+        module, in_c = cls.__module__, cls.__flags__ & _IMMUTABLE_TYPE or not cls.__flags__ & HEAP_TYPE
         library = library_named(module)
         if (library and is_importable(cls)) or in_c:
             return Expansion(["library", library or extension_digest(module), str(module), cls.__qualname__])

@@ -14,8 +14,9 @@ from itertools import chain
 from typing import Any, NoReturn
 
 from intensional.core.constraints import Constraint
-from intensional.core.display import a_or_an, brief
-from intensional.core.errors import IntensionalError, UsageError
+from intensional.core.decorator import checked_names
+from intensional.core.display import a_or_an
+from intensional.core.errors import IntensionalError
 from intensional.core.function import Function
 from intensional.core.shape import HIDDEN, OBJECT, PARTS, UNORDERED, ByIdentity, Lenient, Shape
 from intensional.core.shapes import is_registered, shape_of
@@ -23,7 +24,7 @@ from intensional.core.site import Label
 from intensional.monads.notation.runtime import Held, HeldSequence
 from intensional.portable.arrays import array_parts
 from intensional.portable.code import summary_of
-from intensional.portable.definitions import Definitions, extension_digest
+from intensional.portable.definitions import CACHE_WRAPPER, Definitions, extension_digest
 from intensional.portable.graph import Expansion, Graph, Unstable
 from intensional.portable.libraries import is_ours, library_named, module_name
 
@@ -44,7 +45,7 @@ _WRAPPERS: dict[type, tuple[str, ...]] = {
     Label: ("_code",),
 }
 _WORLD = [("environ", os), *((name, sys) for name in ("stdout", "stderr", "__stdout__", "__stderr__"))]
-_CACHE_WRAPPER = type(functools.cache(int))
+_WEAK = (weakref.ref, weakref.WeakSet, weakref.WeakValueDictionary, weakref.WeakKeyDictionary)
 
 
 class Contents(Definitions):
@@ -75,7 +76,7 @@ class Contents(Definitions):
     def callable(self, value: Any) -> Expansion | None:
         """The ways of wrapping and binding functions."""
         cls = type(value)
-        if cls is _CACHE_WRAPPER:
+        if cls is CACHE_WRAPPER:
             return self.through_wrapper(value)
         if cls is types.CodeType:
             return Expansion(["code", summary_of(value).digest])
@@ -110,12 +111,8 @@ class Contents(Definitions):
         if issubclass(cls, Constraint):
             own_members = [(m._name, m._protocol, dict(m._instances.registry)) for m in value._members]
             return Expansion(["constraint", *own_members], unordered=True)
-        if issubclass(cls, weakref.ref):
-            return Expansion(["weak", value()])
-        if issubclass(cls, weakref.WeakSet):
-            return Expansion(["weak set", *value], unordered=True)
-        if issubclass(cls, weakref.WeakKeyDictionary | weakref.WeakValueDictionary):
-            return Expansion(["weak dict", *value.items()])
+        if issubclass(cls, _WEAK):
+            return _weak(value)
         if cls is struct.Struct:
             return Expansion(["struct", value.format])
         # These are the outside world, which a fingerprint does not see.
@@ -195,15 +192,25 @@ class Contents(Definitions):
 _holders: dict[int, tuple[str, str]] = {}
 
 
+def _weak(value: Any) -> Expansion:
+    cls: Any = type(value)
+    base: Any = next(base for base in _WEAK if issubclass(cls, base))
+    if base is weakref.ref:
+        parts = ["weak", base.__call__(value)]
+    elif base is weakref.WeakSet:
+        parts = ["weak set", *base.__iter__(value)]
+    else:
+        parts = ["weak dict", *base.items(value)]
+    if cls is not base or cls is weakref.WeakKeyDictionary:
+        attributes, slots = state if type(state := object.__getstate__(value)) is tuple else (state, None)
+        inherited = () if base is weakref.ref else vars(base())
+        own = {name: part for name, part in (attributes or {}).items() if name not in inherited}
+        parts = [f"{parts[0]} of a class", [cls, own, slots], *parts[1:]]
+    return Expansion(parts, unordered=base is weakref.WeakSet)
+
+
 def _refuse(what: str) -> NoReturn:
     raise Unstable(f"it is {what}")
-
-
-def checked_names(ignore: Iterable[str]) -> tuple[str, ...]:
-    names = tuple(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else (None,)
-    if not all(isinstance(name, str) for name in names):
-        raise UsageError(f'ignore takes a list of names, such as ["log"], not {brief(ignore)}.')
-    return names  # type: ignore[return-value]
 
 
 def fingerprint(value: object, ignore: Iterable[str] = ()) -> str:
@@ -218,4 +225,4 @@ def fingerprint(value: object, ignore: Iterable[str] = ()) -> str:
     >>> fingerprint(adder(1)) == fingerprint(adder(1)) != fingerprint(adder(1.0))
     True
     """
-    return Graph(Contents(checked_names(ignore) if ignore else ()).expand).digest(value).hex()
+    return Graph(Contents(checked_names("ignore", ignore) if ignore else ()).expand).digest(value).hex()

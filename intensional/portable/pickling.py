@@ -16,25 +16,25 @@ from intensional.core.capture import settle
 from intensional.core.constraints import Constraint
 from intensional.core.function import Function
 from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, Slot, Template
-from intensional.core.shape import FUNCTION, OBJECT, OPAQUE, type_name
+from intensional.core.shape import FUNCTION, OBJECT, OPAQUE, ByIdentity
 from intensional.core.shapes import ATOMS, shape_of
 from intensional.core.site import GLOBAL, Label, site_of
 from intensional.monads.computation import Computation, TransformedType
 from intensional.monads.eager import PutOff
 from intensional.monads.maybe import NothingType
 from intensional.monads.notation.block import Block
+from intensional.monads.notation.runtime import Held
 from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.monads.step import Step, taken_apart
 from intensional.portable import by_value
 from intensional.portable.assembly import DERIVED, Entry, assemble, fill, stored_slots
-from intensional.portable.definitions import is_importable
+from intensional.portable.by_value import Call
+from intensional.portable.definitions import HEAP_TYPE, is_importable
 from intensional.portable.errors import StaleCodeError, require_format
 from intensional.portable.libraries import is_ours, module_name
 from intensional.portable.places import Place, descend, find, import_namespace, is_module, outermost, place_of
 
 FORMAT = 1
-
-_HEAP_TYPE = 1 << 9
 
 
 def load_site(version: int, place: tuple[Any, ...]) -> tuple[CodeType, dict[str, Any]]:
@@ -98,22 +98,12 @@ def load_variable(version: int, module: str, name: str) -> Any:
     return getattr(sys.modules.get(module) or __import__(module, fromlist=[name]), name)
 
 
-class _Call:
-    """Pickles as the result of a call."""
-
-    def __init__(self, *reduction: Any) -> None:
-        self.reduction = reduction
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.reduction
-
-
-def _site(code: CodeType, namespace: dict[str, Any]) -> _Call | None:
+def _site(code: CodeType, namespace: dict[str, Any]) -> Call | None:
     """The site by its name, if its module can be imported."""
     if not is_module(namespace) or module_name(namespace["__name__"]) == "__main__":
         return None
     place = place_of(code, namespace)
-    return place and _Call(load_site, (FORMAT, tuple(place)))
+    return place and Call(load_site, (FORMAT, tuple(place)))
 
 
 def _reduce_function(function: Any) -> tuple[Any, ...]:
@@ -140,7 +130,7 @@ def _reduce_function(function: Any) -> tuple[Any, ...]:
             (*slot[:2], *slot[3:], value if slot.hashed and not (named and named[-1][0] == len(slots)) else None)
         )
     if packing and not site:
-        site = _Call(*packing.site(code, namespace, bool(way), _linked(template)))
+        site = Call(*packing.site(code, namespace, bool(way), _linked(template)))
     function.__annotations__  # noqa: B018 (reading them puts the hints in their final form)
     try:
         hints = pickle.dumps(function._hints) if any((function._hints or {}).values()) else None
@@ -200,10 +190,8 @@ def _needs_cloudpickle(template: Template, values: tuple[Any, ...], attributes: 
         elif isinstance(value, Computation):
             work += (cls, value._a, value._b)
         elif shape.kind != FUNCTION and cls is not Step:
-            state = (
-                [object.__getstate__(value)] if shape.kind in (OBJECT, OPAQUE) and cls.__flags__ & _HEAP_TYPE else []
-            )
-            inner = [value.value] if type_name(cls)[1] in ("ByIdentity", "Held") and is_ours(cls.__module__) else []
+            state = [object.__getstate__(value)] if shape.kind in (OBJECT, OPAQUE) and cls.__flags__ & HEAP_TYPE else []
+            inner = [value.value] if cls in (ByIdentity, Held) else []
             work += (cls, *inner, *(() if inner else shape.parts(value)), *state)
             work += shape.extras(value).values() if shape.extras else ()
     return False
@@ -246,7 +234,7 @@ def _reduce_label(label: Label) -> tuple[Any, ...]:
     if not site and not packing:
         return by_value.pack(label)
     if not site and packing:
-        site = _Call(*packing.site(code, label._namespace, bool(way), []))
+        site = Call(*packing.site(code, label._namespace, bool(way), []))
     return load_label, (FORMAT, site, way)
 
 

@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 from intensional.core.function import Function
 from intensional.core.layout import Template
 from intensional.core.site import site_of
-from intensional.monads.notation.program import COMPILED, program_of
+from intensional.monads.notation.program import CALL, COMPILED, program_of
 from intensional.monads.notation.source import nested_code
+from intensional.monads.notation.syntax import RUNTIME
 from intensional.portable.code import summary_of
 from intensional.portable.errors import StaleCodeError
 from intensional.portable.graph import hash_bytes
@@ -156,7 +157,7 @@ def _live_code(namespace: dict[str, Any], thorough: bool) -> Iterator[CodeType]:
             if value.namespace is namespace:
                 yield value.code
         elif cls is FunctionType:
-            if value.__globals__ is namespace and not {"$call", "$runtime"} & {*value.__code__.co_freevars}:
+            if value.__globals__ is namespace and not {CALL, RUNTIME} & {*value.__code__.co_freevars}:
                 yield value.__code__
             if value.__globals__ is namespace or "__wrapped__" in vars(value):
                 work += (*vars(value).values(), *gc.get_referents(*(value.__closure__ or ())))

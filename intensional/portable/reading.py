@@ -11,10 +11,11 @@ from typing import Any
 
 from intensional.core.capture import check_items, refuse_misuse
 from intensional.core.constraints import Constraint, all_of
+from intensional.core.decorator import checked_names
 from intensional.core.display import brief
-from intensional.core.errors import IntensionalError, UsageError
+from intensional.core.errors import IntensionalError
 from intensional.core.function import Function
-from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, VALUE, WRAPPER
+from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, VALUE
 from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
 from intensional.core.variables import exempt_mode, module_mode, module_value
 from intensional.monads import Monad
@@ -24,9 +25,8 @@ from intensional.portable.assembly import DERIVED, Entry, assemble, fill, is_con
 from intensional.portable.errors import FormatError, StaleCodeError, require_format
 from intensional.portable.libraries import is_ours, module_name
 from intensional.portable.places import Place, descend, find, import_namespace
-from intensional.portable.vocabulary import FORMAT, LIMITS, RECIPES, measure
+from intensional.portable.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
 
-_MODES = {"value": VALUE, "identity": IDENTITY, "shared": SHARED, "wrapper": WRAPPER}
 _COMBINATORS = {
     "intensional.core.application": ("_applied.<locals>.partial", "_lifted.<locals>.lifted"),
     "intensional.core.combinators": (
@@ -47,9 +47,7 @@ def refunctionalize(data: Any, allow: Iterable[str]) -> Function[..., Any]:
     The data need not be trusted. Nothing in it is evaluated, and nothing is imported or built from outside the
     modules named in `allow`, beyond built-in data and this library's combinators. The constraint is checked again.
     """
-    names = list(allow) if isinstance(allow, Iterable) and not isinstance(allow, str) else [None]
-    if not all(isinstance(name, str) for name in names):
-        raise UsageError(f'allow takes a list of module names, such as ["shop"], not {brief(allow)}.')
+    names = checked_names("allow", allow, "modules")
     measure(data)
     if type(data) is not dict or "version" not in data:
         raise FormatError(f"function data is malformed: expected what defunctionalize gives, not {brief(data)}.")
@@ -274,7 +272,7 @@ def _entries(
                 raise TypeError("expected a monad")
             entries.append(Entry(name, source, LINK, False, True, items.get(name)))
         elif name in variables and current is not MISSING:
-            mode, is_late = _MODES[variables[name]["mode"]], _expect(variables[name]["late"], bool)
+            mode, is_late = MODES[variables[name]["mode"]], _expect(variables[name]["late"], bool)
             entries.append(Entry(name, source, exempt_mode(current) if mode == VALUE else mode, is_late, True, current))
         elif name in items or name in late:
             if current is not MISSING and module_mode(namespace, name, current) == LINK:

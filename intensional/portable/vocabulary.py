@@ -6,9 +6,11 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from intensional.core.layout import IDENTITY, SHARED, VALUE, WRAPPER
 from intensional.portable.errors import FormatError
 
 FORMAT = 1
+MODES = {"value": VALUE, "identity": IDENTITY, "shared": SHARED, "wrapper": WRAPPER}
 LIMITS = {"values": 1_000_000, "characters": 16_000_000, "depth": 100}
 _JSON_DEPTH = 8  # the format itself is flat
 

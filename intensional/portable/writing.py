@@ -2,7 +2,6 @@
 
 import base64
 import dataclasses
-import functools
 import sys
 from collections.abc import Callable
 from enum import Enum
@@ -12,7 +11,6 @@ from typing import Any
 
 from intensional.core.application import lift
 from intensional.core.capture import settle
-from intensional.core.comparison import walk_order
 from intensional.core.constraints import Constraint, Hash
 from intensional.core.display import a_or_an
 from intensional.core.errors import UsageError
@@ -21,13 +19,14 @@ from intensional.core.layout import IDENTITY, LINK, SELF, SHARED, UNBOUND, VALUE
 from intensional.core.shape import OBJECT
 from intensional.core.shapes import shape_of
 from intensional.core.site import GLOBAL
+from intensional.monads.arguments import in_order
 from intensional.monads.computation import TransformedType
 from intensional.monads.step import MONAD
 from intensional.portable.assembly import stored_slots
 from intensional.portable.definitions import is_importable
 from intensional.portable.libraries import module_name
 from intensional.portable.places import is_module, outermost, place_of
-from intensional.portable.vocabulary import FORMAT, LIMITS, RECIPES, measure
+from intensional.portable.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
 
 _SAFE_INTEGER = 2**53
 
@@ -140,7 +139,7 @@ class _Writer:
         return data, [(f".{name}", child) for name, child in children], finish
 
 
-_MODES = {VALUE: "value", IDENTITY: "identity", SHARED: "shared", WRAPPER: "wrapper"}
+_MODES = {mode: name for name, mode in MODES.items()}
 
 
 def _inline(value: Any) -> Any:
@@ -157,7 +156,7 @@ def _described(value: Any) -> tuple[str, list[Any]]:
     if cls is tuple or cls is list:
         return cls.__name__, list(value)
     if cls is set or cls is frozenset:
-        return cls.__name__, sorted(value, key=functools.cmp_to_key(lambda a, b: walk_order(a, b, lenient=True)))
+        return cls.__name__, in_order(value)
     if cls is dict:
         return "dict", list(chain.from_iterable(value.items()))
     for kind, recipe in RECIPES.items():

@@ -13,14 +13,13 @@ from typing import Any
 
 from intensional.core.comparison import exact_equal
 from intensional.core.function import Function
-from intensional.core.hashing import Hasher, exact_hash
+from intensional.core.hashing import PLAIN, Hasher, exact_hash
 from intensional.monads.machine import CALL, PURE, THEN
 from intensional.monads.step import may_hide_state
 from intensional.search.calls import Calls
 from intensional.search.requests import CHOOSE, INSERT, LOOKUP, Index, Search
 from intensional.search.steps import AnyStep, Steps
 
-_PLAIN = frozenset([int, str, type(None)])  # their own == and hash are exact
 _WIDE = 16
 
 
@@ -167,7 +166,7 @@ class Tables:
                 return
             is_over = after.step.is_last and (operation in (INSERT, PURE) or receiver is self._discard)
             if not after.step.is_tail and not is_over:
-                if strict or (not _PLAIN.issuperset(map(type, held)) and any(map(may_hide_state, held))):
+                if strict or (not PLAIN.issuperset(map(type, held)) and any(map(may_hide_state, held))):
                     self._steps.check(site.step, result)
                 receiver = self._continuation(after, held, receiver)
             elif after.step.is_last and operation == PURE:
@@ -311,7 +310,7 @@ class Tables:
 
     def _key(self, value: Any, lasting: bool = True) -> object:
         cls = type(value)
-        if cls in _PLAIN or (cls is tuple and len(value) < _WIDE and _PLAIN.issuperset(map(type, value))):
+        if cls in PLAIN or (cls is tuple and len(value) < _WIDE and PLAIN.issuperset(map(type, value))):
             return value
         return Exact(value, self._hasher(value) if lasting else exact_hash(value))
 

@@ -1,13 +1,15 @@
+import functools
 import itertools
 import threading
 import tracemalloc
+import weakref
 
 import numpy
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from intensional import FingerprintError, IntensionalError, fingerprint, register
+from intensional import FingerprintError, IntensionalError, fingerprint, memo, register
 from intensional.core.comparison import exact_equal
 from tests.core import test_values
 from tests.samples import Box, build, recipes
@@ -138,3 +140,33 @@ def test_classes_do_not_depend_on_the_hash_seed(python):
         print(intensional.fingerprint((B(A("a")), P, enum.Flag("F", "a b c"))))
     """
     assert len({python(source, PYTHONHASHSEED=str(seed)) for seed in range(3)}) == 1
+
+
+@pytest.mark.parametrize("decorator", [functools.cache, memo])
+@pytest.mark.parametrize("name", ["cache_factor", "cache", "why_missed_before", "__scale", "__scale__"])
+def test_an_attribute_of_a_cached_function_counts_whatever_its_name(decorator, name):
+    def cached(factor):
+        function = decorator(lambda: 1)
+        setattr(function, name, factor)
+        return function
+
+    assert fingerprint(cached(1)) == fingerprint(cached(1)) != fingerprint(cached(2))
+
+
+def test_only_a_module_s_own_file_is_shortened():
+    def reader(__file__):
+        return lambda __name__=__file__: (__file__, __name__)
+
+    assert fingerprint(reader("a/data")) != fingerprint(reader("b/data"))
+
+
+@pytest.mark.parametrize("base", [weakref.ref, weakref.WeakSet, weakref.WeakKeyDictionary, weakref.WeakValueDictionary])
+def test_a_weak_container_counts_with_its_class_and_attributes(base):
+    def make(method, limit):
+        value = type("Mine", (base,), {"method": method})(*[int] * (base is weakref.ref))
+        value.limit = limit
+        return value
+
+    assert fingerprint(make(min, 1)) == fingerprint(make(min, 1))
+    assert len({fingerprint(make(*parts)) for parts in [(min, 1), (max, 1), (min, 2)]}) == 3
+    assert fingerprint(weakref.WeakKeyDictionary()) != fingerprint(weakref.WeakValueDictionary())
