@@ -12,7 +12,11 @@ from intensional.core.site import Label
 from intensional.core.surface import ClosureItem
 from intensional.core.switch import NATIVE
 from intensional.core.typereps import TypeRep, typerep
-from intensional.portable import pickling as _pickling  # noqa: F401 (importing it teaches pickle about functions)
+
+# Importing these teaches pickle and Dask about the library's values.
+from intensional.portable import checkpoints as _checkpoints  # noqa: F401
+from intensional.portable import pickling as _pickling  # noqa: F401
+from intensional.portable import tokens as _tokens  # noqa: F401
 from intensional.portable.errors import FingerprintError, StaleCodeError
 from intensional.portable.fingerprints import fingerprint
 from intensional.portable.reading import refunctionalize

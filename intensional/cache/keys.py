@@ -18,7 +18,7 @@ from intensional.portable.code import Summary
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Expansion
 from intensional.portable.libraries import library_named
-from intensional.search.tables import Exact
+from intensional.search.nodes import Exact
 
 """Their own == is exact."""
 

@@ -7,6 +7,7 @@ the right fingerprints there.
 """
 
 import builtins
+import contextlib
 import functools
 import io
 import marshal
@@ -15,6 +16,7 @@ import os
 import pickle
 import sys
 import threading
+from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -27,8 +29,8 @@ from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.portable.code import summary_of
 from intensional.portable.definitions import CACHE_WRAPPER, is_importable
 from intensional.portable.errors import FingerprintError, StaleCodeError, require_format
-from intensional.portable.fingerprints import Contents
-from intensional.portable.graph import Expansion, Graph
+from intensional.portable.fingerprints import Tolerant
+from intensional.portable.graph import Graph
 from intensional.portable.libraries import PYTHON, library_of, module_name
 from intensional.portable.places import Place, find, is_module, place_of
 
@@ -59,6 +61,15 @@ def packing() -> "Packing | None":
     return _local.packing
 
 
+@contextlib.contextmanager
+def under(run: "Packing") -> Iterator[None]:
+    before, _local.packing = _local.packing, run
+    try:
+        yield
+    finally:
+        _local.packing = before
+
+
 def _token(thing: object) -> str:
     if id(thing) not in _tokens:
         token = _tokens.setdefault(id(thing), (os.urandom(12).hex(), thing))[0]
@@ -66,7 +77,7 @@ def _token(thing: object) -> str:
     return _tokens[id(thing)][0]
 
 
-def _main() -> dict[str, Any]:
+def main_namespace() -> dict[str, Any]:
     module = sys.modules[_MAIN]
     # `multiprocessing` copies the script's variables into a module of its own. The functions keep the original.
     namespaces = (
@@ -76,19 +87,12 @@ def _main() -> dict[str, Any]:
 
 
 def _is_main(namespace: dict[str, Any]) -> bool:
-    return module_name(namespace.get("__name__")) == _MAIN and (is_module(namespace) or namespace is _main())
-
-
-class _Tolerant(Contents):
-    """A lock or a file counts by its class, so that what is around it can still be checked."""
-
-    def irreducible(self, value: object, error: Exception) -> Expansion:
-        return Expansion(["irreducible", type(value)])
+    return module_name(namespace.get("__name__")) == _MAIN and (is_module(namespace) or namespace is main_namespace())
 
 
 def _fingerprint(value: object) -> str | None:
     try:
-        return Graph(_Tolerant().expand).digest(None if value is MISSING else (value,)).hex()
+        return Graph(Tolerant().expand).digest(None if value is MISSING else (value,)).hex()
     except FingerprintError:
         return None
 
@@ -100,6 +104,14 @@ class Packing:
         self.names, self.by_name = names, names == _ALL
         self.checks: dict[tuple[str, str], Check] = {}
         self.named_classes = self.named_others = False
+
+    def may_import(self, namespace: dict[str, Any]) -> bool:
+        """Whether code from this namespace may go by its name, if it has one."""
+        return True
+
+    def names_variables(self, has_site: bool) -> bool:
+        """Whether an item that is compared by identity goes by the name of a module variable that holds it."""
+        return has_site or self.by_name
 
     def refer(self, namespace: dict[str, Any], name: str, is_class: bool = False) -> bool:
         """Name a variable instead of copying its value, if this is a run that does so."""
@@ -155,21 +167,18 @@ class Packing:
                 is_definition = isinstance(thing, type | FunctionType | CACHE_WRAPPER)
                 if is_definition and module_name(thing.__module__) == _MAIN and is_importable(thing):
                     first = thing.__qualname__.partition(".")[0]
-                    if run.refer(_main(), first, isinstance(_main().get(first), type)):
+                    if run.refer(main_namespace(), first, isinstance(main_namespace().get(first), type)):
                         return load_main, (thing.__qualname__,)
-                    if reduction := _decorated_again(thing):
+                    if reduction := decorated_again(thing):
                         return reduction
                 return super().reducer_override(thing)
 
-        file, _local.packing = io.BytesIO(), self
-        try:
-            Pickler(file, protocol=5).dump(value)
-        finally:
-            _local.packing = None
+        with under(self):
+            Pickler(file := io.BytesIO(), protocol=5).dump(value)
         return file.getvalue()
 
 
-def _decorated_again(wrapper: Any) -> tuple[Any, ...] | None:
+def decorated_again(wrapper: Any) -> tuple[Any, ...] | None:
     """A wrapper that holds a cache travels as its function and its options."""
     if type(wrapper) is CACHE_WRAPPER:
         return operator.call, (_decorator(functools.lru_cache, wrapper.cache_parameters()), wrapper.__wrapped__)
@@ -229,7 +238,7 @@ def pack(value: Any) -> tuple[Any, ...]:
                 problem = str(error)
                 break
             attempts.append((False, tuple(run.checks.values()), data))
-    return unpack, (FORMAT, PYTHON, _process(), tuple(attempts), problem)
+    return unpack, (FORMAT, PYTHON, process_token(), tuple(attempts), problem)
 
 
 def unpack(version: int, python: str, sender: str, attempts: Any, problem: str) -> Any:
@@ -248,17 +257,17 @@ def unpack(version: int, python: str, sender: str, attempts: Any, problem: str) 
     )
 
 
-def _process() -> str:
+def process_token() -> str:
     return f"{_token(_local)}-{os.getpid()}"
 
 
 def _passes(check: Check, sender: str) -> bool:
     token, name, address, expected = check
-    namespace = _main() if token == _MAIN else _own.get(token)
+    namespace = main_namespace() if token == _MAIN else _own.get(token)
     if namespace is None:
         return False
     value = module_value(namespace, name)
-    if sender == _process() and id(value) == address:
+    if sender == process_token() and id(value) == address:
         return True
     return expected is not None and _fingerprint(value) == expected
 
@@ -274,7 +283,7 @@ def _require_versions(version: int, python: str) -> None:
 
 def load_main(qualname: str) -> Any:
     first, *rest = qualname.split(".")
-    found = _main()[first]
+    found = main_namespace()[first]
     for name in rest:
         found = getattr(found, name)
     return found
@@ -290,7 +299,7 @@ def load_site(
         return _sites[key]
     code, namespace = _own.get(code_token), _own.get(namespace_token) if _local.by_name else None
     if _local.by_name and namespace is None and place:
-        namespace = _main()
+        namespace = main_namespace()
         try:
             code = code or find(Place(*place), namespace, live_only=True)
         except StaleCodeError:

@@ -98,6 +98,16 @@ class Definitions:
             return [(f"{variable}.__subclasses__()", _descendants(value))]
         return []
 
+    def reads(
+        self, namespace: dict[str, Any], variable: str, source: int, value: Any, summary: Summary, is_live: bool
+    ) -> list[tuple[str, object]]:
+        """What counts of one variable of a function, by path. An intensional function's are not `is_live`."""
+        if isinstance(value, ModuleType):
+            return [follow(variable, value, chain, self.ignore) for chain in summary.chains.get(variable, _WHOLE)]
+        if variable in ("__name__", "__file__") and source == GLOBAL and type(value) is str:
+            return [(variable, os.path.basename(module_name(value)))]
+        return [(variable, value), *self.also_reached(variable, value, summary)]
+
     def plain_function(self, fn: FunctionType) -> Expansion:
         code, namespace = fn.__code__, fn.__globals__
         if code.co_name == "__hash__" and code.co_filename.startswith("<attrs generated"):
@@ -178,19 +188,14 @@ class Definitions:
                 variables += imported(summary, namespace, self.ignore)
             finds_itself = summary.imports_by_name and "__name__" in summary.chains
             if finds_itself or is_alone(site_of(code), [value for _, _, value in variables]):
-                members = _members(namespace, _MODULE_DETAILS | self.ignore)
+                members = module_members(namespace, self.ignore)
                 variables += [(f"<module>.{member}", GLOBAL, value) for member, value in members]
         skipped = self.ignored_defaults[1] if self.ignored_defaults[0] is code else ()
         ignored = self.ignored_in.get(id(code), ())
         for variable, source, value in variables:
             if variable in self.ignore or variable in ignored or (variable in skipped and source in (DEFAULT, KEYWORD)):
                 continue
-            if isinstance(value, ModuleType):
-                found = [follow(variable, value, chain, self.ignore) for chain in summary.chains.get(variable, _WHOLE)]
-            elif variable in ("__name__", "__file__") and source == GLOBAL and type(value) is str:
-                found = [(variable, os.path.basename(module_name(value)))]
-            else:
-                found = [(variable, value), *self.also_reached(variable, value, summary)]
+            found = self.reads(namespace, variable, source, value, summary, type(fn) is FunctionType)
             for path, value in dict(found).items():
                 if value is MISSING:
                     parts += (f"{path} is unbound", None)
@@ -235,7 +240,7 @@ class Definitions:
             return Expansion(["library", library, name])
         self.holders.append((name, namespace))
         parts: list[Any] = ["module", name]
-        for variable, value in _members(namespace, _MODULE_DETAILS | self.ignore):
+        for variable, value in module_members(namespace, self.ignore):
             parts += (variable, value)
             self.notes.append((f"the variable {variable!r} of", name, value))
         return Expansion(parts, lambda at: f".{parts[at - 1]}")
@@ -271,6 +276,10 @@ def _descendants(cls: type) -> list[type]:
 
 def _is_builtin(value: object) -> bool:
     return getattr(value, "__module__", None) in ("builtins", "io", "_io")
+
+
+def module_members(namespace: dict[str, Any], ignore: frozenset[str] = frozenset()) -> list[tuple[str, Any]]:
+    return _members(namespace, _MODULE_DETAILS | ignore)
 
 
 def _members(namespace: Any, skipped: frozenset[str]) -> list[tuple[str, Any]]:

@@ -189,6 +189,13 @@ class Contents(Definitions):
         return None
 
 
+class Tolerant(Contents):
+    """A lock or a file counts by its class, so that what is around it can still be checked."""
+
+    def irreducible(self, value: object, error: Exception) -> Expansion:
+        return Expansion(["irreducible", type(value)])
+
+
 _holders: dict[int, tuple[str, str]] = {}
 
 

@@ -102,6 +102,8 @@ def _site(code: CodeType, namespace: dict[str, Any]) -> Call | None:
     """The site by its name, if its module can be imported."""
     if not is_module(namespace) or module_name(namespace["__name__"]) == "__main__":
         return None
+    if (packing := by_value.packing()) and not packing.may_import(namespace):
+        return None
     place = place_of(code, namespace)
     return place and Call(load_site, (FORMAT, tuple(place)))
 
@@ -113,7 +115,7 @@ def _reduce_function(function: Any) -> tuple[Any, ...]:
     site = _site(code, namespace)
     if not packing and (not site or _needs_cloudpickle(template, values, vars(function))):
         return by_value.pack(function)
-    by_name = site is not None or (packing is not None and packing.by_name)
+    by_name = packing.names_variables(site is not None) if packing else site is not None
     slots: list[tuple[Any, ...]] = []
     links: dict[str, Any] = {}
     named, late = [], {}

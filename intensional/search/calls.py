@@ -7,6 +7,7 @@ When anything else calls it, it is completed, by becoming the sink of the tables
 """
 
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Any
 
 Table = Any
@@ -39,6 +40,24 @@ class Calls:
             self._connect(tables, *self._jobs[0])
             self._jobs.popleft()
 
+    def callees(self, table: Table) -> list[Table]:
+        return self._callees.get(table, [])
+
+    def export(self, number_of: Callable[[Table], Any]) -> list[tuple[Any, Any, list[Any], int]]:
+        rows = []
+        for table in self.sinks | self._callees:
+            sink = number_of(self.sinks[table]) if table in self.sinks else None
+            rows.append((number_of(table), sink, [*map(number_of, self.callees(table))], self._moves[table]))
+        return rows
+
+    def restore(self, table: Table, sink: Table | None, callees: list[Table], moves: int) -> None:
+        if sink is not None:
+            self.sinks[table] = sink
+        if callees:
+            self._callees.setdefault(table, []).extend(callees)
+        if moves:
+            self._moves[table] = moves
+
     def _connect(self, tables: Any, receiver: Any, table: Table, former_sink: Table | None) -> None:
         sink = self.sinks.get(table)
         if receiver in (table, sink):
@@ -49,7 +68,7 @@ class Calls:
         # Moving a table to a new sink costs one step, and completing it one for each result. Moving it until
         # the moves have cost as much is never far from the better choice.
         moves = sink == former_sink and self._moves[table] <= tables.size(sink)
-        self._jobs.extend((receiver if moves else table, callee, sink) for callee in self._callees.get(table, ()))
+        self._jobs.extend((receiver if moves else table, callee, sink) for callee in self.callees(table))
         if moves:
             self._moves[table] += 1
             self.sinks[table] = receiver

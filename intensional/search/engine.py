@@ -1,27 +1,38 @@
 """`Engine` and `solve`."""
 
+import importlib
+import pickle
 import sys
 import threading
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 from intensional.core.application import call_site
+from intensional.core.decorator import checked_names
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.switch import NATIVE, native
+from intensional.search import files
 from intensional.search.calls import Calls
 from intensional.search.derivation import Derivation
 from intensional.search.errors import EngineError, LimitError, UnknownFactError
 from intensional.search.requests import Index, Search
+from intensional.search.snapshot import Snapshot, restore, take
 from intensional.search.steps import Steps
 from intensional.search.tables import Tables
 from intensional.search.tracing import TracingTables
 from intensional.search.views import Items, Report, SiteReport, Stats, Values
+from intensional.search.watching import Watch, next_quota, watching
 
 K = TypeVar("K")
 V = TypeVar("V")
 
-_PROGRESS_STEPS = 20_000
+IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored", default=())
+"""The `ignore` of a `load` that is under way, for `portable.checkpoints`, which teaches pickle about engines."""
 
 
 class Engine:
@@ -43,9 +54,7 @@ class Engine:
     """
 
     def __init__(self, *, trace: bool = False) -> None:
-        kind = TracingTables if trace else native.Tables if NATIVE else Tables
-        self._calls = Calls()
-        self._tables: Tables = kind(Steps(), self._calls)
+        self._tables, self._calls = _new_tables(trace)
         self._lock = threading.RLock()
         self._runner: int | None = None
 
@@ -59,22 +68,59 @@ class Engine:
             raise UsageError(f"add at {call_site()} takes a Search, not a function. Call it: engine.add(rule()).")
         self._start(rule)
 
-    def run(self, *, max_steps: int | None = None, progress: bool = False) -> None:
+    def run(
+        self,
+        *,
+        max_steps: int | None = None,
+        progress: bool = False,
+        checkpoint: files.Path | None = None,
+        every: float = 60,
+        client: object = None,
+        ignore: Iterable[str] = (),
+    ) -> None:
         """Derive until nothing is new. After any exception, another `run` goes on from where this one stopped.
 
         Raises `LimitError` if this call takes `max_steps` and has more to do. `progress` shows a bar.
+        `checkpoint` is a path to `save` to at the start, after each `every` seconds of work, and at the end.
+        `client` spreads the work over a Dask cluster, where the variables in `ignore` may differ or change.
         """
-        limit = self._limit(max_steps)
-        if not (self._run_with_bar(limit) if progress else self._work(limit)):
+        limit, ignored = self._limit(max_steps), checked_names("ignore", ignore)
+        if type(every) is bool or not isinstance(every, int | float) or not every >= 0:
+            raise UsageError(f"every at {call_site()} must be a number of seconds, not {brief(every)}.")
+        if not progress and checkpoint is None and client is None:
+            finished = self._work(limit)
+        else:
+            save = None if checkpoint is None else partial(self.save, checkpoint)
+            with self._idle(), watching(progress, self._tables.steps, max_steps, save, every) as watch:
+                if client is not None:
+                    importlib.import_module("intensional.cluster").run(self, client, limit, watch, ignored)
+                finished = self._work_watched(limit, watch)
+        if not finished:
             raise self._limit_error(max_steps)
+
+    def save(self, path: files.Path) -> None:
+        """Write a checkpoint. Whatever happens meanwhile, `path` holds the earlier one or this one, whole."""
+        files.write(path, pickle.dumps(self, protocol=5))
+
+    @classmethod
+    def load(cls, path: files.Path, *, ignore: Iterable[str] = ()) -> "Engine":
+        """The engine that `save` wrote. Trust a checkpoint as you trust code.
+
+        Raises `StaleCodeError` if its rules, or a helper or variable of theirs that is not in `ignore`, have changed.
+        """
+        token = IGNORED.set(checked_names("ignore", ignore))
+        try:
+            return pickle.loads(files.read(path))  # type: ignore[no-any-return]
+        finally:
+            IGNORED.reset(token)
 
     def lookup(self, index: Index[K, V], key: K) -> Collection[V]:
         """The values under `key`, in the order that they were found."""
-        return Values(self._tables, _checked(index), key)
+        return Values(self, _checked(index), key)
 
     def items(self, index: Index[K, V]) -> Collection[tuple[K, V]]:
         """Every key and value of `index`."""
-        return Items(self._tables, _checked(index))
+        return Items(self, _checked(index))
 
     @property
     def stats(self) -> Stats:
@@ -104,13 +150,17 @@ class Engine:
         with self._lock:
             self._tables.start(request, receiver)
 
-    def _work(self, limit: int, watched: Any = None, size: int = 0) -> bool:
+    def _idle(self, deed: str = "run") -> AbstractContextManager[object]:
+        """The lock, unless the engine is running."""
         if self._runner is not None:
             inside = self._runner == threading.get_ident()
             raise EngineError(
-                f"this engine is already running{', and a rule cannot run it' if inside else ' in another thread'}."
+                f"this engine is already running{f', and a rule cannot {deed} it' if inside else ' in another thread'}."
             )
-        with self._lock:
+        return self._lock
+
+    def _work(self, limit: int, watched: Any = None, size: int = 0) -> bool:
+        with self._idle():
             try:
                 self._runner = threading.get_ident()
                 self._calls.finish(self._tables)
@@ -120,18 +170,26 @@ class Engine:
             finally:
                 self._runner = None
 
-    def _run_with_bar(self, limit: int) -> bool:
-        try:
-            from tqdm.auto import tqdm
-        except ImportError:
-            raise EngineError('a progress bar needs tqdm: pip install "intensional-functions[progress]".') from None
-        tables, first = self._tables, self._tables.steps
-        with tqdm(total=None if limit == sys.maxsize else limit - first, unit=" steps", unit_scale=True) as bar:
-            while True:
-                finished = self._work(min(limit, tables.steps + _PROGRESS_STEPS))
-                bar.update(tables.steps - first - bar.n)
-                if finished or tables.steps >= limit:
-                    return finished
+    def _work_watched(self, limit: int, watch: Watch) -> bool:
+        quota = 1
+        while True:
+            before, started = self._tables.steps, time.perf_counter()
+            finished = self._work(min(limit, before + quota))
+            quota = next_quota(quota, self._tables.steps - before, time.perf_counter() - started, watch.interval)
+            watch.show(self._tables.steps)
+            if finished or self._tables.steps >= limit:
+                return finished
+            if watch.is_due():
+                watch.save()
+
+    def _snapshot(self) -> Snapshot:
+        with self._lock:
+            return take(self._tables, self._calls)
+
+    def _restore(self, snapshots: Sequence[Snapshot]) -> None:
+        tables, calls = _new_tables(snapshots[0].trace is not None)
+        restore(tables, calls, snapshots)
+        self._tables, self._calls = tables, calls
 
     def _limit(self, max_steps: int | None) -> int:
         if max_steps is None:
@@ -148,6 +206,11 @@ class Engine:
                 f" {site.continuations:,} continuations, which capture {', '.join(site.captured) or 'nothing'}."
             )
         return LimitError(message)
+
+
+def _new_tables(trace: bool) -> tuple[Tables, Calls]:
+    kind, calls = TracingTables if trace else native.Tables if NATIVE else Tables, Calls()
+    return kind(Steps(), calls), calls
 
 
 class _Solutions(Iterator[V]):

@@ -30,6 +30,7 @@ class OperationStep:
     is_tail, is_last = True, False  # it is its own exit, and what it awaits there is its result
 
     def __init__(self, operation: int, function: object) -> None:
+        self.operation = operation
         word, self.run = _OPERATIONS[operation]
         site = function._state[0].layout.site if type(function) is Function else None
         self.name = site.qualname if site else word
@@ -45,9 +46,15 @@ class UnsharedCall:
 
     is_tail = is_last = False
 
-    def __init__(self, step: Step, arguments: tuple[Any, ...]) -> None:
+    def __init__(self, step: Step, arguments: tuple[Any, ...], token: object = None) -> None:
+        self.step, self.arguments = step, arguments
+        self.token = token
+        """What tells it from other calls in the partitions of a cluster."""
         self.run = functools.partial(step.run, *arguments)
         self.exit, self.name, self.site, self.is_procedure = step.exit, step.name, step.site, step.is_procedure
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UnsharedCall, (self.step, self.arguments, self.token)
 
 
 AnyStep = Step | OperationStep | UnsharedCall
@@ -68,7 +75,9 @@ class Steps:
         return self.canonical(after), type(after) is Step and after.setting.constraint is not Hash
 
     operation = OperationStep
-    unshared = UnsharedCall
+
+    def unshared(self, step: Any, arguments: tuple[Any, ...]) -> UnsharedCall:
+        return UnsharedCall(step, arguments)
 
     @staticmethod
     def check(step: AnyStep, result: tuple[Any, ...]) -> None:

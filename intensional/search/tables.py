@@ -8,6 +8,7 @@ notes that it has happened last of all: doing the task again finishes what was l
 """
 
 from collections import deque
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -17,63 +18,11 @@ from intensional.core.hashing import PLAIN, Hasher, exact_hash
 from intensional.monads.machine import CALL, PURE, THEN
 from intensional.monads.step import may_hide_state
 from intensional.search.calls import Calls
+from intensional.search.nodes import CHANNEL, SLOT, TABLE, Contents, Exact, Node, Site, value_of
 from intensional.search.requests import CHOOSE, INSERT, LOOKUP, Index, Search
 from intensional.search.steps import AnyStep, Steps
 
 _WIDE = 16
-
-
-class Exact:
-    """A dict key that compares a value by the exact rules."""
-
-    __slots__ = ("hash", "value")
-
-    def __init__(self, value: object, hash: int) -> None:
-        self.value, self.hash = value, hash
-
-    def __hash__(self) -> int:
-        return self.hash
-
-    def __eq__(self, other: object) -> bool:
-        return type(other) is Exact and exact_equal(self.value, other.value)
-
-
-def value_of(key: Any) -> Any:
-    return key.value if type(key) is Exact else key
-
-
-class Site:
-    """A step, and its counts."""
-
-    __slots__ = ("continuations", "duplicates", "exits", "step", "steps")
-
-    def __init__(self, step: AnyStep) -> None:
-        self.step = step
-        self.steps = self.continuations = self.duplicates = 0
-        self.exits: dict[int, tuple[Site, bool]] = {}
-
-
-class Contents:
-    """What an engine holds for one index."""
-
-    def __init__(self, index: Index[Any, Any]) -> None:
-        self.index = index
-        self.slots: dict[object, Node] = {}
-        self.listeners: dict[Node, None] = {}
-
-
-class Node:
-    """A continuation, the values under one key of an index, the table of a call, or the results of `solve`."""
-
-    __slots__ = ("consumers", "contents", "held", "is_table", "receiver", "seen", "site")
-
-    def __init__(self, site: Site | None = None, held: Any = None, receiver: "Node | None" = None) -> None:
-        self.site, self.held, self.receiver = site, held, receiver
-        self.seen: dict[object, bool] = {}
-        """Each value offered, and whether it has been passed on."""
-        self.consumers: dict[Node, None] = {}
-        self.contents: Contents | None = None
-        self.is_table = False
 
 
 class Tables:
@@ -145,6 +94,61 @@ class Tables:
             (site.step, site.steps, site.continuations, site.duplicates) for site in dict.fromkeys(self._sites.values())
         ]
 
+    # `snapshot` takes the tables apart with `export`, and builds them up with the five methods after it.
+
+    def export(self) -> tuple[list[Any], list[Any], list[Any], Sequence[Any]]:
+        """The rows of the indexes, the nodes and the queue, and the node that each number stands for."""
+        slots = [slot for contents in self._indexes.values() for slot in contents.slots.values()]
+        queue = [(n, key) for n, key in dict.fromkeys(self._queue) if not n.contents or not self._is_replaced(n, key)]
+        waiting = {node for node, _ in queue}
+        numbers = {self._discard: 0}
+        for node in (*self._nodes.values(), *slots, *(node for node, _ in queue)):
+            if not node.contents or node.seen or node.consumers or node in waiting:
+                numbers.setdefault(node.receiver or node, len(numbers))
+                numbers.setdefault(node, len(numbers))
+        sites = {site: n for n, site in enumerate(dict.fromkeys(self._sites.values()))}
+        indexes = {contents: n for n, contents in enumerate(self._indexes.values())}
+        rows = []
+        for node in numbers:
+            owner, held = (sites[node.site], node.held) if node.site else (0, ())
+            values = [value_of(key) for key, published in node.seen.items() if published or node.site]
+            if node.contents:
+                owner, held = indexes[node.contents], (node.held,)
+            elif node.is_table:
+                owner, held = sites[self._sites[node.held[0]]], node.held[1]
+            receiver = numbers[node.receiver or self._discard]
+            rows.append((node.kind, owner, receiver, held, values, [numbers[n] for n in node.consumers]))
+        listened = [(contents.index, [numbers[n] for n in contents.listeners]) for contents in indexes]
+        return listened, rows, [(numbers[node], value_of(key)) for node, key in queue], list(numbers)
+
+    def add_site(self, step: Any, function: object) -> Site:
+        return self._operation_site(step, function) if type(step) is int else self._site(step)
+
+    def add_node(self, kind: int, owner: Any, receiver: Any, held: tuple[Any, ...]) -> Node:
+        if kind in (CHANNEL, SLOT):
+            return self._slot(owner, held[0]) if kind == SLOT else self._discard
+        return self._table(owner, held) if kind == TABLE else self._continuation(owner, held, receiver)
+
+    def put(self, node: Node, values: list[Any], is_done: bool) -> None:
+        for value in values:
+            if node.contents:
+                Tables._insert(self, node, value, None)
+            elif not node.site:
+                self._offer(node, self._pair_key(value))
+            else:
+                node.seen[key := self._pair_key(value)] = False
+                self._queue.extend([] if is_done else [(node, key)])
+
+    def attach(self, source: Node | Index[Any, Any], consumers: list[Node]) -> None:
+        """Subscribe, as if what has been published had been passed on already."""
+        known = source.consumers if isinstance(source, Node) else self._contents(source).listeners
+        known.update(dict.fromkeys(consumers))
+
+    def add_counts(self, site: Site | None, steps: int, duplicates: int) -> None:
+        counted = site or self
+        counted.steps += steps
+        counted.duplicates += duplicates
+
     def _step(self, node: Node, site: Site, key: object) -> None:
         self.steps += 1
         site.steps += 1
@@ -180,7 +184,7 @@ class Tables:
         if not isinstance(request, Search):
             raise TypeError("not a Search")
         while PURE < request._op <= THEN:
-            receiver = self._continuation(self._operation_site(request), (request._b,), receiver)
+            receiver = self._continuation(self._operation_site(request._op, request._b), (request._b,), receiver)
             request = request._a
         operation = request._op
         if operation == INSERT:
@@ -207,7 +211,7 @@ class Tables:
             node.seen[key] = not waited_for
 
     def _publish(self, node: Node, key: object) -> None:
-        if node.contents and node.contents.index.merge and key not in node.seen:  # a later merge has replaced it
+        if node.contents and self._is_replaced(node, key):
             return
         for consumer in node.consumers:
             self._offer(consumer, key, node, key)
@@ -216,6 +220,10 @@ class Tables:
             for listener in node.contents.listeners:
                 self._offer(listener, pair, node, key)
         node.seen[key] = True
+
+    def _is_replaced(self, slot: Any, key: object) -> bool:
+        """Whether a later merge has taken the place of a value in the queue."""
+        return slot.contents.index.merge is not None and key not in slot.seen
 
     def _listen(self, contents: Contents, listener: Node) -> None:
         if listener in contents.listeners:
@@ -244,7 +252,7 @@ class Tables:
         try:
             key = self._key(arguments)
         except TypeError:
-            step, arguments, key = self._steps.unshared(step, arguments), (), ()  # type: ignore[arg-type]
+            step, arguments, key = self._steps.unshared(step, arguments), (), ()
         site = self._site(step)
         table = self._nodes.get((site, key, None))
         is_new = table is None
@@ -253,17 +261,30 @@ class Tables:
             self._offer(self._continuation(site, arguments, receiver), None)
             return
         if table is None:
-            table = Node(held=(step, arguments))
-            table.is_table = True
-            site.continuations += 1
-            self._offer(Node(site, arguments, table), None)
-            self._nodes[site, key, None] = table
+            table, body = self._new_table(site, arguments)
+            self._offer(body, None)
+            self._nodes[site, key, table], self._nodes[site, key, None] = body, table
         else:
             self._count_duplicate(site)
         if receiver.site is None or table in self._calls.sinks:
             self._calls.link(self, table, receiver, receiver.site is None, is_new)
         else:
             self.subscribe(table, receiver)
+
+    def _new_table(self, site: Site, arguments: tuple[Any, ...]) -> tuple[Node, Node]:
+        """The table of a call, and the continuation that starts it."""
+        table = Node(held=(site.step, arguments))
+        table.is_table = True
+        site.continuations += 1
+        return table, Node(site, arguments, table)
+
+    def _table(self, site: Site, arguments: tuple[Any, ...]) -> Node:
+        """The table of a call, which this does not start."""
+        key = self._key(arguments)
+        if (site, key, None) not in self._nodes:
+            table, body = self._new_table(site, arguments)
+            self._nodes[site, key, table], self._nodes[site, key, None] = body, table
+        return self._nodes[site, key, None]
 
     def _continuation(self, site: Site, held: tuple[Any, ...], receiver: Node) -> Node:
         key = (site, self._key(held), receiver)
@@ -296,17 +317,19 @@ class Tables:
             self._sites[canonical] = site
         return site
 
-    def _operation_site(self, request: Search[Any]) -> Site:
-        function = request._b
-        key = (request._op, id(function._state[0].code) if type(function) is Function else type(function))
-        return self._sites.get(key) or self._sites.setdefault(key, Site(self._steps.operation(request._op, function)))
+    def _operation_site(self, operation: int, function: Any) -> Site:
+        key = (operation, id(function._state[0].code) if type(function) is Function else type(function))
+        return self._sites.get(key) or self._sites.setdefault(key, Site(self._steps.operation(operation, function)))
 
     def _item(self, slot: Node, key: object) -> object:
-        pair = (slot.held, value_of(key))
+        return self._pair_key((slot.held, value_of(key)))
+
+    def _pair_key(self, value: Any) -> object:
+        """As `_key`, for a value that may be a key of an index with one of its values."""
         try:
-            return self._key(pair)
+            return self._key(value)
         except TypeError:  # a dict key need not be hashable all the way down
-            return Exact(pair, hash((slot.held, key)))
+            return Exact(value, hash((value[0], self._key(value[1]))))
 
     def _key(self, value: Any, lasting: bool = True) -> object:
         cls = type(value)

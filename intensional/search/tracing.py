@@ -1,12 +1,15 @@
 """Tables that remember how each value first reached each node, and the derivations that follow from that."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from intensional.core.display import brief
 from intensional.search.calls import Calls
 from intensional.search.derivation import Derivation
+from intensional.search.nodes import Contents, Node, Site, value_of
 from intensional.search.steps import Steps
-from intensional.search.tables import Contents, Node, Site, Tables, value_of
+from intensional.search.tables import Tables
 
 Event = tuple[Node, object]
 """A node's having been offered a value."""
@@ -23,7 +26,7 @@ class TracingTables(Tables):
         super().__init__(steps, calls)
         self._task: Event | None = None
         self._causes: dict[Event, Cause] = {}
-        self._subscribers: dict[tuple[object, Node], Event | None] = {}
+        self._subscribers: dict[tuple[Any, Node], Event | None] = {}
 
     def subscribe(self, source: Node, consumer: Node) -> None:
         self._subscribers.setdefault((source, consumer), self._task)
@@ -58,6 +61,32 @@ class TracingTables(Tables):
             if merged != self._key(value):  # both values went into it
                 self._causes[slot, merged] = Cause(self._task, (slot, before))
 
+    def export_trace(self, number_of: Callable[[Node], int]) -> tuple[list[Any], list[Any]]:
+        """Each event with its task and source, and each subscription to a node or an index with its task."""
+
+        def row(event: Event | None) -> tuple[int, object] | None:
+            return event and (number_of(event[0]), value_of(event[1]))
+
+        causes, subscribers = [], []
+        # An interrupted step may have left a note about a node that it had yet to record.
+        for event, cause in self._causes.items():
+            with suppress(KeyError):
+                causes.append((row(event), *map(row, cause)))
+        for (source, consumer), task in self._subscribers.items():
+            with suppress(KeyError):
+                subscribed = source.index if isinstance(source, Contents) else number_of(source)
+                subscribers.append((subscribed, number_of(consumer), row(task)))
+        return causes, subscribers
+
+    def restore_trace(self, nodes: list[Node], causes: list[Any], subscribers: list[Any]) -> None:
+        def event(row: Any) -> Any:
+            return row and (nodes[row[0]], self._pair_key(row[1]))
+
+        self._causes.update((event(row), Cause(event(task), event(source))) for row, task, source in causes)
+        for source, consumer, task in subscribers:
+            subscribed = nodes[source] if type(source) is int else self._contents(source)
+            self._subscribers[subscribed, nodes[consumer]] = event(task)
+
     def why(self, slot: Node, value: object) -> Derivation:
         root = (slot, self._key(value))
         done: dict[Event, Derivation] = {}
@@ -79,7 +108,7 @@ class TracingTables(Tables):
         premises = [source] if source else []
         while task:
             node = task[0]
-            if event[0].is_table and node.receiver is event[0] and node.held is event[0].held[1]:
+            if event[0].is_table and node.receiver is event[0] and node.site and node.site.step is event[0].held[0]:
                 break  # the start of the call: its result does not depend on who made it
             task, source = self._causes[task]
             if source:

@@ -47,28 +47,29 @@ class Report(tuple[SiteReport, ...]):
 class Values(Collection[V]):
     """The values under one key. It follows the engine; an iterator over it does not."""
 
-    def __init__(self, tables: Any, index: Index[Any, V], key: object) -> None:
-        self._tables, self._index, self._key = tables, index, key
+    def __init__(self, engine: Any, index: Index[Any, V], key: object) -> None:
+        self._engine, self._index, self._key = engine, index, key
         try:
             self._slot()
         except TypeError:
             raise ConstraintError(f"a key of {index} is not hashable: {brief(key)}.") from None
 
-    def _slot(self) -> Any:
-        return self._tables.slots(self._index).get(self._key)
+    def _slot(self) -> tuple[Any, Any]:
+        tables = self._engine._tables
+        return tables, tables.slots(self._index).get(self._key)
 
     def __len__(self) -> int:
-        slot = self._slot()
-        return 0 if slot is None else int(self._tables.size(slot))
+        tables, slot = self._slot()
+        return 0 if slot is None else int(tables.size(slot))
 
     def __iter__(self) -> Iterator[V]:
-        slot = self._slot()
-        return iter(() if slot is None else self._tables.values(slot, 0))
+        tables, slot = self._slot()
+        return iter(() if slot is None else tables.values(slot, 0))
 
     def __contains__(self, value: object) -> bool:
-        slot = self._slot()
+        tables, slot = self._slot()
         try:
-            return slot is not None and bool(self._tables.has(slot, value))
+            return slot is not None and bool(tables.has(slot, value))
         except ConstraintError:
             return False
 
@@ -79,19 +80,21 @@ class Values(Collection[V]):
 class Items(Collection[tuple[K, V]]):
     """The keys and values of one index. It follows the engine; an iterator over it does not."""
 
-    def __init__(self, tables: Any, index: Index[K, V]) -> None:
-        self._tables, self._index = tables, index
-        tables.slots(index)
+    def __init__(self, engine: Any, index: Index[K, V]) -> None:
+        self._engine, self._index = engine, index
+        engine._tables.slots(index)
 
     def __len__(self) -> int:
-        return sum(map(self._tables.size, list(self._tables.slots(self._index).values())))
+        tables = self._engine._tables
+        return sum(map(tables.size, list(tables.slots(self._index).values())))
 
     def __iter__(self) -> Iterator[tuple[K, V]]:
-        slots = list(self._tables.slots(self._index).items())
-        return iter([(key, value) for key, slot in slots for value in self._tables.values(slot, 0)])
+        tables = self._engine._tables
+        slots = list(tables.slots(self._index).items())
+        return iter([(key, value) for key, slot in slots for value in tables.values(slot, 0)])
 
     def __contains__(self, item: object) -> bool:
-        return isinstance(item, tuple) and len(item) == 2 and item[1] in Values(self._tables, self._index, item[0])
+        return isinstance(item, tuple) and len(item) == 2 and item[1] in Values(self._engine, self._index, item[0])
 
     def __repr__(self) -> str:
         return f"<{self._index.name}: {brief(list(self))}>"

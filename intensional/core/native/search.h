@@ -116,7 +116,22 @@ int follow(Tables *self, Id site, Py_ssize_t number, Exit *exit);
 Id contents_of(Tables *self, PyObject *index);
 Id slot_of(Tables *self, PyObject *index, PyObject *key);
 
+/* tables.c */
+int begin_change(Tables *self);
+int node_number(Tables *self, PyObject *number, Id if_none, Id *id);
+
+/* saving.c: methods of the tables */
+PyObject *export_tables(Tables *self, PyObject *unused);
+PyObject *add_site(Tables *self, PyObject *args);
+PyObject *add_node(Tables *self, PyObject *args);
+PyObject *put_values(Tables *self, PyObject *args);
+PyObject *attach(Tables *self, PyObject *args);
+PyObject *add_counts(Tables *self, PyObject *args);
+
 /* serving.c */
+int admit(Tables *self, Id id, Id value);
+Id intern_pair(Tables *self, PyObject *value);
+int insert_fact(Tables *self, Id slot, PyObject *value);
 int subscribe(Tables *self, Id source, Id consumer);
 int serve(Tables *self, PyObject *request, Id receiver, Id site);
 void diagnose(Tables *self, PyObject *step, PyObject *result);

@@ -17,7 +17,7 @@ static inline Id site_of_node(Node *node)
     return node->kind == CONTINUATION ? node->owner : NO_SITE;
 }
 
-static int admit(Tables *self, Id id, Id value)
+int admit(Tables *self, Id id, Id value)
 {
     if (self->tail - self->head >= self->queue_mask && grow_queue(self) < 0)
         return -1;
@@ -59,14 +59,21 @@ int subscribe(Tables *self, Id source, Id consumer)
     return set_append(&node->consumers, consumer);
 }
 
+/* For a value that may be a key with one of its values: a dict key need not hash exactly. */
+Id intern_pair(Tables *self, PyObject *value)
+{
+    Id id = intern(self, value);
+    if (id == NO_ID && PyErr_ExceptionMatches(PyExc_TypeError)) {
+        PyErr_Clear();
+        id = add_value(self, value);
+    }
+    return id;
+}
+
 static Id intern_item(Tables *self, Id slot, Id value)
 {
     PyObject *pair = value == NO_ID ? NULL : PyTuple_Pack(2, self->kept.at[NODE(slot).held], self->values.at[value]);
-    Id id = pair ? intern(self, pair) : NO_ID;
-    if (id == NO_ID && pair && PyErr_ExceptionMatches(PyExc_TypeError)) { /* a dict key need not hash exactly */
-        PyErr_Clear();
-        id = add_value(self, pair);
-    }
+    Id id = pair ? intern_pair(self, pair) : NO_ID;
     Py_XDECREF(pair);
     return id;
 }
@@ -154,6 +161,11 @@ static inline int insert(Tables *self, Id slot, PyObject *value, Id site)
         return -1;
     self->facts++;
     return 0;
+}
+
+int insert_fact(Tables *self, Id slot, PyObject *value)
+{
+    return insert(self, slot, value, NO_SITE);
 }
 
 static int link_call(Tables *self, Id table, Id receiver, int is_new)

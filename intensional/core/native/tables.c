@@ -1,7 +1,7 @@
 /* The Tables type: what Python calls. Nodes are known to Python by their numbers. */
 #include "search.h"
 
-static int begin_change(Tables *self)
+int begin_change(Tables *self)
 {
     if (self->busy) {
         Py_XDECREF(PyObject_CallMethod(self->steps_object, "busy", NULL));
@@ -11,7 +11,7 @@ static int begin_change(Tables *self)
     return 0;
 }
 
-static int node_number(Tables *self, PyObject *number, Id if_none, Id *id)
+int node_number(Tables *self, PyObject *number, Id if_none, Id *id)
 {
     size_t value = number == Py_None ? if_none : PyLong_AsSize_t(number);
     *id = (Id)value;
@@ -230,6 +230,12 @@ static PyMethodDef methods[] = {
     {"has", (PyCFunction)has, METH_VARARGS, NULL},
     {"facts", (PyCFunction)facts, METH_NOARGS, NULL},
     {"sites", (PyCFunction)sites, METH_NOARGS, NULL},
+    {"export", (PyCFunction)export_tables, METH_NOARGS, NULL},
+    {"add_site", (PyCFunction)add_site, METH_VARARGS, NULL},
+    {"add_node", (PyCFunction)add_node, METH_VARARGS, NULL},
+    {"put", (PyCFunction)put_values, METH_VARARGS, NULL},
+    {"attach", (PyCFunction)attach, METH_VARARGS, NULL},
+    {"add_counts", (PyCFunction)add_counts, METH_VARARGS, NULL},
     {0},
 };
 

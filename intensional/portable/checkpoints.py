@@ -1,0 +1,141 @@
+"""Teaches `pickle` about engines. `docs/formats.md` describes the state.
+
+The bulk of the tables is pickled once, and refers by number to its code and to what is compared by identity.
+Those are packed in up to three parcels, since the receiver may have all of the main script, only its classes,
+or none of it.
+"""
+
+import copyreg
+import io
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+from intensional.core.function import Function
+from intensional.core.shape import OBJECT, ByIdentity
+from intensional.core.shapes import shape_of
+from intensional.monads.notation.runtime import Held, HeldSequence
+from intensional.monads.step import Step
+from intensional.portable.by_value import main_namespace
+from intensional.portable.errors import StaleCodeError, require_format
+from intensional.portable.libraries import PYTHON, module_name
+from intensional.portable.parcels import MAIN, Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
+from intensional.portable.survey import Survey, Variable
+from intensional.search.engine import IGNORED, Engine
+from intensional.search.errors import CheckpointError
+from intensional.search.requests import Index
+from intensional.search.snapshot import Snapshot
+
+FORMAT = 1
+
+_CODE = (Function, Step, Index, type, ByIdentity, Held, HeldSequence)
+_ENGINE_ATTRIBUTES = frozenset(vars(Engine()))
+
+
+class BulkPickler(pickle.Pickler):
+    """Sets aside, in `kept`, whatever is more than data."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file, protocol=5)
+        self.kept: list[object] = []
+
+    def reducer_override(self, thing: Any) -> Any:
+        cls = type(thing)
+        if thing is kept_object or not (issubclass(cls, _CODE) or shape_of(cls).kind == OBJECT):
+            return NotImplemented
+        self.kept.append(thing)
+        return kept_object, (len(self.kept) - 1,)
+
+
+def kept_object(number: int) -> object:
+    """Stands in the bulk for the list of what was set aside."""
+    raise CheckpointError("the tables of an engine cannot be loaded without its rules.")
+
+
+class _BulkUnpickler(pickle.Unpickler):
+    def __init__(self, data: bytes, kept: list[object]) -> None:
+        super().__init__(io.BytesIO(data))
+        self._kept = kept
+
+    def find_class(self, module: str, name: str) -> Any:
+        is_ours = (module, name) == (__name__, kept_object.__name__)
+        return self._kept.__getitem__ if is_ours else super().find_class(module, name)
+
+
+def _state(engine: Engine) -> tuple[Any, ...]:
+    with engine._idle("save"):
+        attributes = {name: value for name, value in vars(engine).items() if name not in _ENGINE_ATTRIBUTES}
+        pickler, survey, named = BulkPickler(file := io.BytesIO()), Survey(), list[Variable]()
+        try:
+            pickler.dump(tuple(engine._snapshot()))
+            survey.visit(kept := [pickler.kept, attributes])
+            parcels = []
+            for named, trusted in _choices(survey):
+                try:
+                    parcels.append(tuple(Packer(survey, named, trusted, engine).pack(kept)))
+                except Exception:
+                    if not parcels:  # otherwise a receiver that has the script can still load it
+                        raise
+        except (TypeError, ValueError, AttributeError, RecursionError, pickle.PicklingError) as error:
+            raise CheckpointError(f"cannot save this engine: {culprit(survey, named, error)}.") from error
+    return FORMAT, PYTHON, parcels, file.getvalue()
+
+
+def _choices(survey: Survey) -> list[tuple[list[Variable], Callable[[dict[str, Any]], bool]]]:
+    """For each parcel, the variables that it names and the namespaces whose code it names."""
+    main, variables = main_namespace(), list(survey.variables.values())
+    imported = [variable for variable in variables if is_library_or_module(variable.namespace)]
+    in_main = [variable for variable in variables if variable.namespace is main]
+    choices = [(imported + in_main, lambda namespace: namespace is main or is_library_or_module(namespace))]
+    classes = [v for v in in_main if isinstance(v.value, type) and module_name(v.value.__module__) == MAIN]
+    for variable in classes:
+        classes += [other for other in variable.reached if other.namespace is main and other not in classes]
+    if classes:
+        choices.append((imported + classes, is_library_or_module))
+    if in_main or any(namespace is main for _, namespace in survey.holders):
+        choices.append((imported, is_library_or_module))
+    return choices
+
+
+def _set_state(engine: Engine, state: tuple[Any, ...]) -> None:
+    require_format(state[0], FORMAT, "a pickled engine")
+    _, python, parcels, bulk = state
+    if python != PYTHON:
+        raise StaleCodeError(
+            f"cannot load an engine that Python {python} saved: this is Python {PYTHON}, which cannot tell whether "
+            f"its rules have changed. Load it with Python {python}."
+        )
+    Engine.__init__(engine)
+    kept, attributes = _unpack([Parcel(*parcel) for parcel in parcels], engine)
+    vars(engine).update(attributes)
+    engine._restore([Snapshot(*_BulkUnpickler(bulk, kept).load())])
+
+
+def _unpack(parcels: list[Parcel], engine: Engine) -> Any:
+    for parcel in parcels:
+        unpacker = Unpacker(parcel, IGNORED.get(), engine)
+        # A script that lacks the rules may use the names of their variables for other things.
+        has_rules = not parcel.definitions.intersection(unpacker.missing) and parcel.definitions
+        changed = [key for key in unpacker.changed if key[0] != MAIN or key in parcel.definitions or has_rules]
+        if changed or (unpacker.changed and parcel is parcels[-1]):
+            changed = changed or unpacker.changed
+            raise StaleCodeError(
+                f"cannot load this engine: its rules have changed since it was saved, in {listed(changed)}. Run the "
+                f'search again or, if no result depends on that, pass ignore=["{changed[0][1]}"] to Engine.load.'
+            )
+        if not unpacker.missing and not unpacker.changed:
+            try:
+                return unpacker.load()
+            except StaleCodeError:
+                # A lambda at the top of a script has no name by which to tell this script from another.
+                if parcel is parcels[-1] or any(module == MAIN for module, _ in parcel.definitions):
+                    raise
+    raise StaleCodeError(f"cannot load this engine: its rules need {listed(unpacker.missing)}, which is not defined.")
+
+
+def _reduce(engine: Engine, protocol: int) -> tuple[Any, ...]:
+    return copyreg._reconstructor, (type(engine), object, None), _state(engine)  # type: ignore[attr-defined]
+
+
+Engine.__reduce_ex__ = _reduce  # type: ignore[method-assign,assignment]
+Engine.__setstate__ = _set_state  # type: ignore[attr-defined]

@@ -1,0 +1,200 @@
+"""Lists the variables that some values reach, with a digest of each, so that another process can compare its own.
+
+A fingerprint covers all that a value reaches. Here a digest stops at the next module variable, so that a
+difference has one name.
+"""
+
+import importlib.util
+import sys
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from intensional.core.layout import MISSING
+from intensional.core.shape import OBJECT
+from intensional.core.shapes import ATOMS, shape_of
+from intensional.core.site import GLOBAL
+from intensional.portable.code import Summary, summary_of
+from intensional.portable.definitions import CACHE_WRAPPER, is_importable, module_members
+from intensional.portable.fingerprints import Tolerant
+from intensional.portable.graph import Expansion, Graph
+from intensional.portable.libraries import is_ours, library_named, library_of, module_name
+from intensional.search.engine import Engine
+
+Name = tuple[bytes, int]
+"""An object within a variable: its digest, and which one it is of those with that digest."""
+WHOLE: Name = (b"", 0)
+
+_WRITES = frozenset([("add",), ("append",), ("appendleft",), ("extend",)])
+
+
+@dataclass(eq=False)
+class Variable:
+    namespace: dict[str, Any]
+    name: str
+    value: Any
+    is_read: bool = False
+    """False for a log, which the code only adds to."""
+    digest: bytes = b""
+    objects: dict[Name, object] = field(default_factory=dict)
+    """What is in it that a copy would not equal."""
+    reached: "set[Variable]" = field(default_factory=set)
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return module_name(self.namespace.get("__name__")), self.name
+
+
+class Survey(Tolerant):
+    def __init__(self, ignore: Iterable[str] = ()) -> None:
+        super().__init__(ignore)
+        self.variables: dict[tuple[int, str], Variable] = {}
+        self.enclosed: list[tuple[str, Any, bytes]] = []
+        """The variables that are not a module's, each with its value and its digest."""
+        self.objects: dict[int, object] = {}
+        """Everything met that a copy would not equal, by address."""
+        self.has_engine = self.has_imports = False
+        self._waiting: deque[Variable] = deque()
+        self._current: Variable | None = None
+
+    def visit(self, values: Iterable[object]) -> None:
+        self._digest(list(values))
+        self._finish()
+
+    def enclose(self, variables: Iterable[tuple[str, object]]) -> None:
+        self.enclosed += [(name, v, self._digest(v).digest(v)) for name, v in variables if name not in self.ignore]
+        self._finish()
+
+    def variable(self, namespace: dict[str, Any], name: str) -> Variable | None:
+        found = self._note(namespace, name)
+        self._finish()
+        return found
+
+    def _finish(self) -> None:
+        while self._waiting:
+            self._current = variable = self._waiting.popleft()
+            graph = self._digest(variable.value)
+            variable.digest = graph.digest(variable.value)
+            digests = [graph.digest(value) for value in self._met]
+            totals, counts = Counter(digests), Counter[bytes]()
+            for digest, value in zip(digests, self._met, strict=True):
+                # The order of a set differs between processes, so it cannot tell two look-alikes apart.
+                if value is variable.value or totals[digest] == 1 or not self._met_sets:
+                    variable.objects[WHOLE if value is variable.value else (digest, counts[digest])] = value
+                counts[digest] += 1
+        self._current = None
+
+    def _digest(self, root: object) -> Graph:
+        self._met: list[object] = []
+        self._cells: list[tuple[str, object]] = []
+        self._met_sets = False
+        graph = Graph(self.expand)
+        graph.digest(root)
+        self.objects.update((id(value), value) for value in self._met)
+        self.enclosed += [(name, value, graph.digest(value)) for name, value in list(self._cells)]
+        return graph
+
+    def _note(self, namespace: dict[str, Any], name: str, is_read: bool = True) -> Variable | None:
+        value = namespace.get(name, MISSING)
+        self.has_engine |= isinstance(value, Engine)
+        if value is MISSING or isinstance(value, Engine) or name in self.ignore:
+            return None
+        variable = self.variables.get((id(namespace), name))
+        if variable is None:
+            variable = self.variables[id(namespace), name] = Variable(namespace, name, value)
+            self._waiting.append(variable)
+        variable.is_read |= is_read or type(value) not in (list, set, deque)
+        if self._current:
+            self._current.reached.add(variable)
+        return variable
+
+    def expand(self, value: Any) -> Expansion:
+        cls = type(value)
+        if issubclass(cls, Engine):
+            self.has_engine = True
+            return Expansion(["engine"])
+        if callable(value) and type(name := _own_name(value)) is str:  # the same on both back ends
+            return Expansion(["intensional", name])
+        is_definition = issubclass(cls, type | FunctionType | CACHE_WRAPPER)
+        if is_definition and is_importable(value) and not library_named(value.__module__):
+            variable = self._note(vars(sys.modules[value.__module__]), value.__qualname__.partition(".")[0])
+            if variable and variable.value is value and variable is not self._current:
+                return Expansion(["variable", *variable.key])
+        shape = shape_of(cls)
+        is_public = is_definition and is_importable(value) and library_named(value.__module__)
+        if (shape.kind == OBJECT or not shape.hashable) and not is_public and not issubclass(cls, Enum | ModuleType):
+            self._met.append(value)
+        if cls is defaultdict and value.default_factory in (list, set, dict, int, tuple, frozenset):
+            # Reading adds to it.
+            blank = value.default_factory()
+            entries = [entry for entry in value.items() if type(entry[1]) is not type(blank) or entry[1]]
+            return Expansion(["defaultdict", value.default_factory, *entries])
+        expansion = super().expand(value)
+        self._met_sets |= expansion.unordered and not ATOMS.issuperset(map(type, expansion.parts))
+        return expansion
+
+    def reads(
+        self, namespace: dict[str, Any], variable: str, source: int, value: Any, summary: Summary, is_live: bool
+    ) -> list[tuple[str, object]]:
+        found = super().reads(namespace, variable, source, value, summary, is_live)
+        if library_of(namespace) or (source == GLOBAL and variable in ("__name__", "__file__")):
+            return found
+        name = variable.removeprefix("<module>.")
+        is_global = source == GLOBAL and all(entry.variable != variable for entry in summary.imports)
+        if isinstance(value, ModuleType) and not library_of(vars(value)):
+            return [self._attribute(value, path.removeprefix(variable), part) for path, part in found]
+        if is_global and name.isidentifier() and (is_live or namespace.get(name, MISSING) is value):
+            self._note(namespace, name, not _WRITES.issuperset(summary.chains.get(name, [()])))
+            return [(variable, None), *found[1:]]
+        self._cells.append((variable, value))
+        return found
+
+    def _attribute(self, module: Any, path: str, value: object) -> tuple[str, object]:
+        if not path:
+            return "<module>", value
+        *way, name = path.split(".")[1:]
+        for attribute in way:
+            module = getattr(module, attribute)
+        self._note(vars(module), name)
+        return f"{module_name(module.__name__)}.{name}", None
+
+    def _function(self, code: CodeType, namespace: dict[str, Any], library: str | None, *rest: Any) -> Expansion:
+        expansion = super()._function(code, namespace, library, *rest)
+        for entry in () if library else summary_of(code).imports:
+            try:
+                name = importlib.util.resolve_name("." * entry.level + entry.module, namespace.get("__package__"))
+            except ImportError:
+                continue
+            if name in sys.modules and not library_named(name):
+                self.has_imports = True
+                self._note(vars(sys.modules[name]), entry.attribute or "")
+        return expansion
+
+    def module(self, module: ModuleType) -> Expansion:
+        if library_of(vars(module)):
+            return super().module(module)
+        for name, _ in module_members(vars(module)):
+            self._note(vars(module), name)
+        return Expansion(["module", module_name(module.__name__)])
+
+    def reduced(self, value: Any) -> Expansion:
+        expansion = super().reduced(value)
+        if expansion.parts[0] == "object" and type(state := expansion.parts[4]) is dict:
+            lazy = [n for n in state if isinstance(n, str) and type(getattr(type(value), n, None)) is cached_property]
+            expansion.parts[4] = {name: part for name, part in state.items() if name not in lazy} or None
+        return expansion
+
+    def holder(self, value: object) -> str:
+        """Sentinels are told apart by the variable that they are found in."""
+        return "any"
+
+
+def _own_name(value: Any) -> object:
+    """The name of one of this library's functions or classes."""
+    is_ours_by_name = is_ours(type(value).__module__) or type(value) in (FunctionType, type)
+    name = getattr(value, "__qualname__", None) if is_ours_by_name else None
+    return name if name and is_ours(value.__module__) and is_importable(value) else None

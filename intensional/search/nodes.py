@@ -1,0 +1,67 @@
+"""What the Python tables are made of."""
+
+from typing import Any
+
+from intensional.core.comparison import exact_equal
+from intensional.search.requests import Index
+from intensional.search.steps import AnyStep
+
+# The kinds of node. `native/search.h` mirrors them, and checkpoints store them.
+CONTINUATION, SLOT, TABLE, CHANNEL = range(4)
+
+
+class Exact:
+    """A dict key that compares a value by the exact rules."""
+
+    __slots__ = ("hash", "value")
+
+    def __init__(self, value: object, hash: int) -> None:
+        self.value, self.hash = value, hash
+
+    def __hash__(self) -> int:
+        return self.hash
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is Exact and exact_equal(self.value, other.value)
+
+
+def value_of(key: Any) -> Any:
+    return key.value if type(key) is Exact else key
+
+
+class Site:
+    """A step, and its counts."""
+
+    __slots__ = ("continuations", "duplicates", "exits", "step", "steps")
+
+    def __init__(self, step: AnyStep) -> None:
+        self.step = step
+        self.steps = self.continuations = self.duplicates = 0
+        self.exits: dict[int, tuple[Site, bool]] = {}
+
+
+class Contents:
+    """What an engine holds for one index."""
+
+    def __init__(self, index: Index[Any, Any]) -> None:
+        self.index = index
+        self.slots: dict[object, Node] = {}
+        self.listeners: dict[Node, None] = {}
+
+
+class Node:
+    """A continuation, the values under one key of an index, the table of a call, or the results of `solve`."""
+
+    __slots__ = ("consumers", "contents", "held", "is_table", "receiver", "seen", "site")
+
+    def __init__(self, site: Site | None = None, held: Any = None, receiver: "Node | None" = None) -> None:
+        self.site, self.held, self.receiver = site, held, receiver
+        self.seen: dict[object, bool] = {}
+        """Each value offered, and whether it has been passed on."""
+        self.consumers: dict[Node, None] = {}
+        self.contents: Contents | None = None
+        self.is_table = False
+
+    @property
+    def kind(self) -> int:
+        return CONTINUATION if self.site else SLOT if self.contents else TABLE if self.is_table else CHANNEL
