@@ -1,0 +1,108 @@
+"""Brings an engine's rules to the workers, and sees that the variables they read stay as they were."""
+
+import io
+import pickle
+from collections.abc import Collection
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from intensional.cluster.wire import TravelError, Wire
+from intensional.portable.checkpoints import BulkPickler
+from intensional.portable.errors import StaleCodeError
+from intensional.portable.libraries import PYTHON
+from intensional.portable.parcels import Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
+from intensional.portable.survey import Survey
+from intensional.search.nodes import CONTINUATION
+from intensional.search.snapshot import Snapshot
+from intensional.search.steps import UnsharedCall
+
+
+class Shipment(NamedTuple):
+    python: str
+    parcel: Parcel
+    ignore: Collection[str]
+
+
+class Sender:
+    def __init__(self, snapshot: Snapshot, ignore: Collection[str]) -> None:
+        self._survey, self._ignore = Survey(), ignore
+        sites = snapshot.sites
+        operands = [row[3] for row in snapshot.nodes if row[0] == CONTINUATION and type(sites[row[1]][0]) is int]
+        self._rules = [[step for step, _, _ in sites], [index for index, _ in snapshot.indexes], operands]
+        self._survey.visit(self._rules)
+        self._allowed = set(self._survey.objects)
+        pickler = BulkPickler(io.BytesIO())
+        try:
+            pickler.dump((snapshot.nodes, snapshot.queue))
+        except (TypeError, AttributeError, RecursionError, pickle.PicklingError) as error:
+            raise TravelError(f"a value cannot travel to the workers: {culprit(Survey(), (), error)}.") from error
+        self._survey.visit(pickler.kept)
+        self._allowed.update(id(v) for variable in self._survey.variables.values() for v in variable.objects.values())
+        # A fact that cannot be pickled is refused later, with the name of its index.
+        self._others = [v for v in pickler.kept if id(v) in self._allowed or not _is_lone_resource(v)]
+        if self._survey.has_engine:
+            raise TravelError("a rule refers to an engine, which cannot travel to the workers. Use lookup and insert.")
+
+    @property
+    def can_copy(self) -> bool:
+        """An import inside a function would get the worker's own module, not the copy."""
+        return not self._survey.has_imports
+
+    def ship(self, by_name: bool) -> tuple[Shipment, Wire]:
+        """With `by_name` the workers use their own modules, and otherwise copies of what the rules use of them."""
+        trusted = is_library_or_module if by_name else lambda _: False
+        named = [variable for variable in self._survey.variables.values() if trusted(variable.namespace)]
+        try:
+            packer = Packer(self._survey, named, trusted, self)
+            parcel, shared = packer.pack_shared((self._rules, self._others), self._allowed)
+        except Exception as error:
+            raise TravelError(
+                f"the rules cannot travel to the workers: {culprit(self._survey, named, error)}."
+            ) from error
+        return Shipment(PYTHON, parcel, self._ignore), Wire(shared)
+
+
+def _is_lone_resource(value: object) -> bool:
+    """A lock or a file, say."""
+    if callable(value) or isinstance(value, ModuleType):
+        return False
+    try:
+        value.__reduce_ex__(5)
+    except (TypeError, pickle.PicklingError):
+        return True
+    return False
+
+
+class Receiver:
+    def __init__(self, shipment: Shipment) -> None:
+        if shipment.python != PYTHON:
+            raise TravelError(f"a worker runs Python {PYTHON}, and the client {shipment.python}. Use one version.")
+        unpacker = Unpacker(shipment.parcel, shipment.ignore)
+        if keys := unpacker.changed + unpacker.missing:
+            raise StaleCodeError(
+                f"a worker differs from the client in {listed(keys)}. Install the same code and set the same data "
+                f'there or, if the results do not depend on it, pass ignore=["{keys[0][1]}"] to run.'
+            )
+        self._rules, self._ignore = unpacker.load(), shipment.ignore
+        self.wire = Wire(unpacker.load())
+        self._before = self._variables()
+
+    def require_unchanged(self) -> None:
+        now = self._variables()
+        changed = (key[0] for key, (digest, _) in self._before.items() if key in now and now[key][0] != digest)
+        if name := next(changed, None):
+            raise TravelError(
+                f"the rules have changed {name!r} on a worker, and such a change cannot travel to the others or back. "
+                f'Keep it in an Index or, if the results do not depend on it, pass ignore=["{name}"] to run.'
+            )
+
+    def _variables(self) -> dict[tuple[str, Any], tuple[bytes, object]]:
+        """The digest and the value of each. Data comes before the functions that hold it, and so gets the blame."""
+        survey = Survey(self._ignore)
+        survey.visit(self._rules)
+        for call in (step for step in self._rules[0][0] if type(step) is UnsharedCall):
+            survey.enclose(zip(call.site[2], call.arguments, strict=True))
+        found: list[Any] = [(v.name, v.key, v.value, v.digest) for v in survey.variables.values()]
+        found += [(name, id(value), value, digest) for name, value, digest in survey.enclosed]
+        found.sort(key=lambda row: callable(row[2]))
+        return {(name, key): (digest, value) for name, key, value, digest in found}
