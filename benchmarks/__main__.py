@@ -10,13 +10,14 @@ import sys
 
 from intensional import NATIVE
 
-GROUPS = ["functions", "monads", "search", "caching"]
+GROUPS = ["functions", "monads", "search", "caching", "cluster"]
 
 
-def measure(group: str, pure: bool) -> dict[str, float]:
+def measure(group: str, pure: bool) -> list[tuple[str, str]]:
     command = [sys.executable, "-m", "benchmarks", "--raw", group]
     environment = os.environ | {"INTENSIONAL_PURE": str(int(pure))}
-    return dict(json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout))
+    rows = json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
+    return [(name, figure if isinstance(figure, str) else f"{figure:.2f}x") for name, figure in rows]
 
 
 def main() -> None:
@@ -31,10 +32,11 @@ def main() -> None:
         return
     print(f"CPython {platform.python_version()} on {platform.system()} {platform.machine()}")
     for group in options.groups or GROUPS:
-        native, pure = measure(group, pure=False) if NATIVE else {}, measure(group, pure=True)
+        native, pure = measure(group, pure=False) if NATIVE else [], measure(group, pure=True)
         print(f"\n| {group.capitalize()} | Accelerator | Pure Python |\n|---|---|---|")
-        for name, ratio in pure.items():
-            print(f"| {name} | {f'{native[name]:.2f}x' if native else 'not built'} | {ratio:.2f}x |", flush=True)
+        for at, (name, figure) in enumerate(pure):
+            print(f"| {name} | {native[at][1] if native else 'not built'} | {figure} |", flush=True)
 
 
-main()
+if __name__ == "__main__":
+    main()

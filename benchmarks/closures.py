@@ -82,13 +82,16 @@ class Closure(NamedTuple):
     answer: str
     """The index whose size is the result."""
 
-    def run(self) -> Engine:
+    def engine(self) -> Engine:
         engine = Engine()
         for name, key, value in self.facts:
             engine.insert(INDEXES[name], key, value)
         for rule in self.rules:
             engine.add(rule())
-        engine.run()
+        return engine
+
+    def run(self) -> Engine:
+        (engine := self.engine()).run()
         return engine
 
     def size(self) -> int:

@@ -7,7 +7,8 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from typing import Any
 
-Rows = Iterator[tuple[str, float]]
+Rows = Iterator[tuple[str, float | str]]
+"""A ratio, or any other figure as text."""
 
 
 def time_ratio(ours: str, rival: str, names: dict[str, Any], number: int, rounds: int = 21) -> float:

@@ -38,6 +38,11 @@ class Partition(Tables):
     def pending(self) -> int:
         return len(self._queue)
 
+    def next_step(self) -> AnyStep | None:
+        """Passes on the values that wait before it."""
+        site = None if self.run(self.steps, None, 0) else self._queue[0][0].site
+        return site.step if site else None
+
     def receive(self, batch: Batch) -> None:
         for method, first, second, header, value in decode(self.wire, self, batch):
             getattr(self, method)(first, second, header, self._pair_key(value))

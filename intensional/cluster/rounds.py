@@ -12,6 +12,7 @@ from distributed import Client
 
 from intensional.cluster import tasks
 from intensional.cluster.batches import Batch
+from intensional.cluster.pacing import FIRST_PACE, Pace
 from intensional.cluster.partition import Scatter
 from intensional.cluster.rules import Sender, Shipment
 from intensional.cluster.wire import TravelError, Wire
@@ -22,11 +23,9 @@ from intensional.portable.errors import StaleCodeError
 from intensional.search.engine import Engine
 from intensional.search.errors import EngineError
 from intensional.search.snapshot import Snapshot, restore
-from intensional.search.watching import Watch, next_quota
+from intensional.search.watching import Watch
 
 _log = logging.getLogger("intensional.cluster")
-_ROUND_SECONDS = 0.5
-_FIRST_QUOTA = 64
 
 
 def run(engine: Engine, client: Any, limit: int, watch: Watch, ignore: Collection[str]) -> None:
@@ -87,7 +86,7 @@ class _State:
 
     parts: tuple[_Part, ...]
     steps: int
-    quota: int = _FIRST_QUOTA
+    pace: Pace = FIRST_PACE
     rounds: int = 0
     moved: int = 0
     failure: Any = None
@@ -146,22 +145,28 @@ class _Run:
         state = self._state
         if self._under_way is None or self._under_way[0] is not state:
             busy = [n for n, part in enumerate(state.parts) if part.inbox or (part.pending and budget)]
-            shares = {n: min(state.quota, (budget + at) // len(busy)) for at, n in enumerate(busy)}
+            shares = {n: min(state.pace.quota, (budget + at) // len(busy)) for at, n in enumerate(busy)}
             self._under_way = state, {n: share for n, share in shares.items() if share or state.parts[n].inbox}
         quotas = self._under_way[1]
         if not quotas:
             self._under_way = None
             return False
-        outcomes = {n: self._advance(state, n, quota) for n, quota in quotas.items()}
-        asked = [self._ask(state, n, "report", tasks.report_of, outcome) for n, outcome in outcomes.items()]
+        outcomes, asked = self._client.sync(self._submit_round, state, quotas)
+        self._spent = state, asked  # the message that releases them would hold up the next round's
         reports = dict(zip(outcomes, self._gather(asked), strict=True))
         self._state = self._after(state, outcomes, reports)
         return True
 
+    async def _submit_round(self, state: _State, quotas: dict[int, int]) -> tuple[dict[int, Any], list[Any]]:
+        """On the client's own loop, the tasks leave in one message. Otherwise all but the first would wait."""
+        outcomes = {n: self._advance(state, n, quota) for n, quota in quotas.items()}
+        return outcomes, [self._ask(state, n, "report", tasks.report_of, outcome) for n, outcome in outcomes.items()]
+
     def _advance(self, state: _State, number: int, quota: int) -> Any:
         part = state.parts[number]
         check = part.rounds.bit_count() == 1 and part.rounds.bit_length() % 2 == 0  # ever more rarely
-        orders = tasks.Orders(number, quota, part.marks, tuple(batch for batch, _ in part.inbox), check)
+        pace = state.pace._replace(quota=quota)
+        orders = tasks.Orders(number, pace, part.marks, tuple(batch for batch, _ in part.inbox), check)
         large = [future for _, future in part.inbox if future is not None]
         return self._ask(state, number, "round", tasks.advance, part.outcome, orders, *large)
 
@@ -186,13 +191,10 @@ class _Run:
                 parts[n] = replace(parts[n], worker=worker)
         reports = [report for report, _ in answers.values()]
         steps, size = sum(report.steps for report in reports), sum(report.size for report in reports)
-        busiest = max(reports, key=lambda report: report.steps)
-        quota = state.quota
-        if busiest.steps == quota or (busiest.steps and busiest.seconds > _ROUND_SECONDS):
-            quota = next_quota(quota, busiest.steps, busiest.seconds, _ROUND_SECONDS)
+        pace = state.pace.after([report.timings for report in reports])
         failure = state.failure or next((report.failure for report in reports if report.failure), None)
         _log.debug("Round %d: %d steps, %d bytes", state.rounds + 1, steps, size)
-        return _State(tuple(parts), state.steps + steps, quota, state.rounds + 1, state.moved + size, failure)
+        return _State(tuple(parts), state.steps + steps, pace, state.rounds + 1, state.moved + size, failure)
 
     def _collect(self) -> None:
         """Deliver what is on its way, and make the engine the union of the partitions."""

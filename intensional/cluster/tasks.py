@@ -5,7 +5,6 @@ worker is lost, Dask computes its rounds again, as it would any other task.
 """
 
 import threading
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +12,15 @@ from distributed import get_worker
 from tblib import Traceback
 
 from intensional.cluster.batches import Batch, dumps
+from intensional.cluster.pacing import Pace, Timings, take_steps
 from intensional.cluster.partition import Partition
 from intensional.cluster.rules import Receiver, Shipment
 from intensional.cluster.wire import TravelError, Wire
 from intensional.search.errors import EngineError
 from intensional.search.snapshot import Snapshot, restore, take
 
-SMALL = 4096
-"""A batch of up to this many bytes goes with its report, which is quicker than a task of its own."""
+_SMALL_BATCH, _SMALL_ROUND = 4096, 65536
+"""Up to these many bytes, batches go with their report, which is quicker than a task for each."""
 _ENTRY_BYTES, _NODE_BYTES = 100, 600
 
 
@@ -34,7 +34,7 @@ class Start:
 @dataclass(frozen=True)
 class Orders:
     number: int
-    quota: int
+    pace: Pace
     marks: dict[int, int]
     """Of the batches that the round before was reported to give."""
     incoming: tuple[Batch, ...]
@@ -45,7 +45,7 @@ class Orders:
 @dataclass(frozen=True)
 class Report:
     steps: int
-    seconds: float
+    timings: Timings
     pending: int
     entries: int
     batches: dict[int, Batch]
@@ -140,20 +140,20 @@ def tables_of(outcome: Outcome, marks: dict[int, int]) -> bytes:
 
 def _work(share: Share, orders: Orders, inbox: list[Batch]) -> Outcome:
     partition, failure = share.partition, None
-    first, started = partition.steps, time.perf_counter()
+    first, timings = partition.steps, Timings()
     for batch in inbox:
         partition.receive(batch)
     try:
-        partition.run(first + orders.quota, None, 0)
+        take_steps(partition, orders.pace, timings)
     except BaseException as error:
         failure = _packed(partition.wire, error)
     batches = partition.batches()
-    seconds = time.perf_counter() - started
     if orders.check:
         share.receiver.require_unchanged()
-    told = {n: batch if len(batch.data) <= SMALL else Batch(batch.mark, b"") for n, batch in batches.items()}
     size = sum(len(batch.data) for batch in batches.values())
-    report = Report(partition.steps - first, seconds, partition.pending, partition.entries, told, size, failure)
+    most = _SMALL_ROUND if size <= _SMALL_ROUND else _SMALL_BATCH
+    told = {n: batch if len(batch.data) <= most else Batch(batch.mark, b"") for n, batch in batches.items()}
+    report = Report(partition.steps - first, timings, partition.pending, partition.entries, told, size, failure)
     return Outcome(share, batches, report)
 
 

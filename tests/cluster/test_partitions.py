@@ -13,6 +13,7 @@ import pytest
 
 from intensional import IntensionalError
 from intensional.cluster import tasks
+from intensional.cluster.pacing import Pace
 from intensional.cluster.partition import Scatter
 from intensional.cluster.placement import key_place, partition_of, value_place
 from intensional.cluster.rules import Sender
@@ -35,7 +36,7 @@ def simulate(engine, count, rng, moves=0.0):
     while busy := [n for n in parts if inboxes[n] or pending.get(n)]:
         n = rng.choice(busy)
         taken = rng.randint(1, 3)
-        orders = tasks.Orders(n, rng.randint(0, 9), marks[n], tuple(inboxes[n][:taken]), False)
+        orders = tasks.Orders(n, Pace(rng.randint(0, 9), {}), marks[n], tuple(inboxes[n][:taken]), False)
         del inboxes[n][:taken]
         before = pickle.loads(pickle.dumps(parts[n])) if rng.random() < moves else parts[n]
         parts[n] = outcome = tasks.advance(before, orders)

@@ -263,7 +263,7 @@ def test_ctrl_c_keeps_what_the_workers_have_found(client, tmp_path):
 
 @pytest.mark.parametrize("small", [True, False])
 def test_a_worker_that_is_killed_changes_nothing(client, tmp_path, small):
-    flag, padding = str(tmp_path / "killed"), "" if small else "x" * 5000
+    flag, padding = str(tmp_path / "killed"), "" if small else "x" * 70_000
 
     @do(Search)
     async def climb():

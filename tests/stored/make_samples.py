@@ -7,7 +7,7 @@ from pathlib import Path
 from intensional import defunctionalize, memo
 from intensional.portable.libraries import PYTHON
 from tests.samples import module
-from tests.stored import subjects
+from tests.stored import searches, subjects
 
 FOLDER = Path(__file__).parent / "format1"
 
@@ -21,4 +21,9 @@ if __name__ == "__main__":
     }.items():
         if not (FOLDER / name).exists():
             (FOLDER / name).write_bytes(content)
+    script = {"__name__": "script"}
+    exec(compile(Path(searches.__file__).read_text(), "tests/stored/searches.py", "exec"), script)
+    for name, engine in {"by_name": searches.paused(), "by_value": script["paused"]()}.items():
+        if not (path := FOLDER / f"checkpoint_{name}_{PYTHON}").exists():
+            engine.save(path)
     memo(subjects.square, store=FOLDER / "store.db")(3)

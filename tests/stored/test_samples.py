@@ -10,7 +10,8 @@ import pytest
 from intensional import StaleCodeError, fingerprint, memo, refunctionalize
 from intensional.core.cpython import KNOWN
 from intensional.portable.libraries import PYTHON
-from tests.stored import subjects
+from intensional.search import Engine
+from tests.stored import searches, subjects
 
 FORMAT_1 = Path(__file__).parent / "format1"
 
@@ -34,6 +35,21 @@ def test_pickles_by_value_open_on_their_own_python(path):
     else:
         with pytest.raises(StaleCodeError, match=f"{python}.*{PYTHON}"):
             pickle.loads(path.read_bytes())
+
+
+@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("checkpoint_*")), ids=lambda path: path.name)
+def test_checkpoints_resume_on_their_own_python(path):
+    python = path.name.rpartition("_")[2]
+    if python != PYTHON:
+        with pytest.raises(StaleCodeError, match=f"{python}.*{PYTHON}"):
+            Engine.load(path)
+        return
+    resumed, fresh = Engine.load(path), searches.paused()
+    assert resumed.stats == fresh.stats
+    for engine in (resumed, fresh):
+        engine.run()
+    assert resumed.stats == fresh.stats and len(fresh.items(searches.found)) == 10
+    assert all(list(resumed.items(index)) == list(fresh.items(index)) for index in (searches.found, searches.least))
 
 
 @pytest.mark.skipif(not KNOWN, reason="the store has an entry for each known version")
