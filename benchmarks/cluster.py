@@ -91,7 +91,6 @@ def rows() -> Rows:
             yield "rounds", str(traffic.rounds)
             yield "bytes exchanged for each step", f"{traffic.exchanged / steps:.1f}"
             yield "kB handed out, and collected", f"{traffic.handed_out / 1e3:,.0f}, {traffic.collected / 1e3:,.0f}"
-        yield "the costly loop alone in two Dask tasks, against a local run", _ceiling(client)
         _, there, _, traffic = race(partial(_chain, 100), client)
         yield "a round with almost no work", f"{there / traffic.rounds * 1e3:.0f} ms"
     for workers in (1, 2, 4):
@@ -101,19 +100,6 @@ def rows() -> Rows:
             shares = ", ".join(f"{entries / sum(used.entries):.0%}" for entries in used.entries)
             yield f"shares of the tables among {workers}", shares
             yield "bytes exchanged for each step", f"{used.exchanged / engine.stats.steps:.1f}"
-
-
-def _spin(calls: int) -> None:
-    for n in range(calls):
-        is_passable(n, n)
-
-
-def _ceiling(client: Any) -> float:
-    started = time.perf_counter()
-    _spin(3000)
-    middle = time.perf_counter()
-    client.gather(client.map(_spin, [1500, 1500], pure=False))
-    return (time.perf_counter() - middle) / (middle - started)
 
 
 def _chain(length: int) -> Engine:
