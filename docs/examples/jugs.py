@@ -5,7 +5,7 @@ from intensional.search import Search, choose, solve
 
 
 @do(Search)
-async def amounts(small, large):
+async def amounts(small: int, large: int) -> int:
     a = b = 0
     while await choose(["pour", "stop"]) == "pour":
         right, left = min(a, large - b), min(b, small - a)

@@ -5,7 +5,7 @@ from intensional.search import Search, choose, guard, solve
 
 
 @do(Search)
-async def expression(text, start):
+async def expression(text: str, start: int) -> tuple[int, int]:
     if await choose(["digit", "difference"]) == "digit":
         await guard(text[start : start + 1].isdigit())
         return int(text[start]), start + 1

@@ -1,20 +1,26 @@
 """A backtracking parser for arithmetic. The state is the text that is left, and each branch is one way to read it."""
 
 import operator
+from collections.abc import Callable
+from typing import TypeVar
 
-from intensional.monads import List, StateT, do
+from intensional.monads import List, Monad, StateT, do
+
+T = TypeVar("T")
 
 Parser = StateT(List)
-OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-
-
-def either(*parsers):
-    return Parser.lift(List(parsers)).bind(lambda parser: parser)
+OPERATORS: dict[str, Callable[[int, int], int]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
 @do(Parser)
-async def one_of(characters):
-    text = await Parser.get()
+async def either(*parsers: Monad[T]) -> T:
+    parser = await Parser.lift(List(parsers))
+    return await parser
+
+
+@do(Parser)
+async def one_of(characters: str) -> str:
+    text: str = await Parser.get()
     if not text or text[0] not in characters:
         await either()
     await Parser.put(text[1:])
@@ -22,7 +28,7 @@ async def one_of(characters):
 
 
 @do(Parser)
-async def number():
+async def number() -> int:
     digits = await one_of("0123456789")
     while more := await either(one_of("0123456789"), Parser.pure("")):
         digits += more
@@ -30,7 +36,7 @@ async def number():
 
 
 @do(Parser)
-async def bracketed():
+async def bracketed() -> int:
     await one_of("(")
     value = await expression()
     await one_of(")")
@@ -38,15 +44,16 @@ async def bracketed():
 
 
 @do(Parser)
-async def chain(operand, symbols):
+async def chain(operand: Monad[int], symbols: str) -> int:
     value = await operand
     while symbol := await either(one_of(symbols), Parser.pure("")):
         value = OPERATORS[symbol](value, await operand)
     return value
 
 
-def expression():
-    return chain(chain(either(number(), bracketed()), "*"), "+-")
+@do(Parser)
+async def expression() -> int:
+    return await chain(chain(either(number(), bracketed()), "*"), "+-")
 
 
 if __name__ == "__main__":

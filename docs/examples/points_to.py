@@ -3,21 +3,21 @@
 from intensional.monads import do
 from intensional.search import Engine, Index, Search
 
-points_to = Index("points_to")
+points_to = Index[str, str]("points_to")
 
 
 @do(Search)
-async def copy(target, source):  # target = source
+async def copy(target: str, source: str) -> None:  # target = source
     await points_to.insert(target, await points_to.lookup(source))
 
 
 @do(Search)
-async def load(target, pointer):  # target = *pointer
+async def load(target: str, pointer: str) -> None:  # target = *pointer
     await copy(target, await points_to.lookup(pointer))
 
 
 @do(Search)
-async def store(pointer, source):  # *pointer = source
+async def store(pointer: str, source: str) -> None:  # *pointer = source
     await copy(await points_to.lookup(pointer), source)
 
 

@@ -3,17 +3,17 @@
 from intensional.monads import do
 from intensional.search import Engine, Index, Search
 
-imports, needs = Index("imports"), Index("needs")
+imports, needs = Index[str, str]("imports"), Index[str, str]("needs")
 
 
 @do(Search)
-async def direct():
+async def direct() -> None:
     module, other = await imports.items()
     await needs.insert(module, other)
 
 
 @do(Search)
-async def indirect():
+async def indirect() -> None:
     module, other = await needs.items()
     await needs.insert(module, await imports.lookup(other))
 

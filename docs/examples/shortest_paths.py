@@ -3,11 +3,12 @@
 from intensional.monads import do
 from intensional.search import Engine, Index, Search
 
-road, best = Index("road"), Index("best", merge=min)
+road = Index[str, tuple[str, int]]("road")
+best = Index[str, tuple[int, tuple[str, ...]]]("best", merge=min)
 
 
 @do(Search)
-async def travel():
+async def travel() -> None:
     town, (distance, route) = await best.items()
     neighbour, length = await road.lookup(town)
     await best.insert(neighbour, (distance + length, (*route, neighbour)))

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, MutableMapping
 from os import PathLike
-from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, overload
 
 from intensional.cache.binding import binder, signature_of
 from intensional.cache.flights import Flights
@@ -19,7 +19,13 @@ from intensional.core.errors import UsageError
 from intensional.core.hashing import PLAIN
 from intensional.core.layout import MISSING
 
+if TYPE_CHECKING:
+    from intensional.core.static import TakesAnything, TakesData
+
 P = ParamSpec("P")
+Q = ParamSpec("Q")
+B = TypeVar("B")
+S = TypeVar("S")
 R = TypeVar("R")
 T = TypeVar("T", covariant=True)
 
@@ -35,10 +41,24 @@ class CacheInfo(NamedTuple):
 
 class Memoized(Protocol[P, T]):
     __name__: str
-    __wrapped__: Callable[..., Any]
 
-    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T: ...
-    def __get__(self, instance: object, owner: type | None = None, /) -> "Memoized[..., T]": ...
+    @property
+    def __wrapped__(self) -> Callable[P, T]: ...
+    def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> T: ...
+    @overload
+    def __get__(self: "TakesAnything", instance: object, owner: Any = ..., /) -> "Memoized[..., T]": ...  # type: ignore[misc]
+    @overload
+    def __get__(self: "TakesData", instance: object, owner: Any = ..., /) -> "Memoized[P, T]": ...  # type: ignore[misc]
+    @overload
+    def __get__(  # type: ignore[misc]
+        self: Callable[Concatenate[type[S], Q], B], instance: object, owner: type[S], /
+    ) -> "Memoized[Q, B]": ...
+    @overload
+    def __get__(self, instance: None, owner: Any = ..., /) -> "Memoized[P, T]": ...
+    @overload
+    def __get__(self: "Memoized[Concatenate[S, Q], B]", instance: S, owner: Any = ..., /) -> "Memoized[Q, B]": ...
+    @overload
+    def __get__(self, instance: object, owner: Any = ..., /) -> "Memoized[P, T]": ...
     def cache_info(self) -> CacheInfo: ...
     def cache_clear(self) -> None: ...
     def why_missed(self) -> str | None: ...

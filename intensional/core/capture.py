@@ -7,6 +7,7 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from intensional.core import cpython, shapes
+from intensional.core.breaches import outer_assignment
 from intensional.core.constraints import Constraint, check
 from intensional.core.errors import UsageError
 from intensional.core.hashing import lasting_hash
@@ -231,11 +232,7 @@ def _settle_slot(function: object, template: Template, slot: Slot, cell: Any) ->
 
 def refuse_misuse(site: Site, names: Any, by_identity: tuple[str, ...]) -> None:
     for name, keyword in site.assigned.items():
-        raise UsageError(
-            f"cannot make {site.qualname} at {site} intensional: it assigns the {keyword} variable {name!r}, and a "
-            "function keeps the values it was made with. Return the new value, or keep it in an object that you "
-            "name in by_identity."
-        )
+        raise UsageError(outer_assignment(site.qualname, keyword, name, f" at {site}"))
     for name in by_identity:
         if name not in names:
             known = f"Choose from {', '.join(sorted(set(names)))}" if names else "It reads none, so leave it out"

@@ -7,8 +7,9 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, overload
 
+from intensional.core.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNORDERED, Breach
 from intensional.core.comparison import Path, truth
-from intensional.core.display import a_or_an, path_text
+from intensional.core.display import path_text
 from intensional.core.errors import ConstraintError, UsageError
 from intensional.core.hashing import exact_hash
 from intensional.core.layout import IDENTITY, SHARED, Slot
@@ -30,7 +31,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 _HASH, _ORD, _OWN = 1, 2, 4
 
 _Children = Iterable[tuple[int | str, object]]
-_FROZEN: dict[type, str] = {list: "tuple({})", set: "frozenset({})", dict: "tuple({}.items())", bytearray: "bytes({})"}
 
 
 class Constraint:
@@ -161,12 +161,12 @@ class Constraint:
     def _applies(self, slot: Slot) -> bool:
         return slot.mode <= SHARED and slot.mode != IDENTITY
 
-    def _complaint(self, name: str, offender: object) -> tuple[str, str]:
-        """What is wrong with the offender, and a way out."""
-        cls = type(offender).__name__
-        if self._protocol:
-            return f"does not satisfy {self._protocol.__name__}", f"Give {cls} its methods"
-        return "has no instance", f"Add one with {self}.register({cls})"
+    def _breach(self, variable: str, path: str, offender: object) -> Breach:
+        own = NO_METHODS if self._protocol else NO_INSTANCE
+        kind = {_HASH: UNHASHABLE, _ORD: UNORDERED}.get(self._checks, own)
+        return Breach(
+            self._name, kind, variable, path, type(offender).__name__, getattr(self._protocol, "__name__", "")
+        )
 
 
 def _no_instance(value: object, /, *args: Any, **kwargs: Any) -> Any:
@@ -198,15 +198,6 @@ class _Builtin(Constraint):
             except TypeError:
                 return None
         return enumerate(shape.parts(value))
-
-    def _complaint(self, name: str, offender: object) -> tuple[str, str]:
-        cls = type(offender)
-        if self._checks == _HASH and cls in _FROZEN:
-            return "is not hashable", f"Capture {_FROZEN[cls].format(name)}"
-        problem = "is not hashable" if self._checks == _HASH else "has no order"
-        if inspect.isfunction(offender):
-            return problem, "Make it intensional"
-        return problem, f"Give it a key with register({cls.__name__}, key)" if cls is not object else "Use an enum"
 
 
 Eq: Constraint = _Builtin("Eq", 0)
@@ -249,14 +240,7 @@ def check(constraint: Constraint, slot: Slot, value: Any, site: object) -> None:
                     raise
         elif not (found := _offender(member, value)):
             continue
-        offender, where = found[0], slot.name + path_text(found[1])
-        problem, way_out = member._complaint(where, offender)
-        subject = a_or_an(type(offender))
-        raise ConstraintError(
-            f"cannot capture {slot.name!r} under {member} at {site}: "
-            f"{subject if where == slot.name else f'{where} is {subject}, which'} {problem}. "
-            f'{way_out}, or pass by_identity=["{slot.name}"].'
-        )
+        raise ConstraintError(member._breach(slot.name, path_text(found[1]), found[0]).text("capture", f" at {site}"))
 
 
 def _offender(member: Constraint, root: object) -> tuple[object, Path] | None:

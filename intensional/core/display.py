@@ -3,6 +3,7 @@
 import threading
 from typing import Any
 
+from intensional.core.breaches import with_article
 from intensional.core.comparison import Difference, Path, first_difference
 from intensional.core.layout import SHARED
 from intensional.core.shape import (
@@ -111,7 +112,7 @@ brief = _Printer().text
 
 
 def a_or_an(cls: type) -> str:
-    return f"{'an' if cls.__name__[:1] in 'aeiouAEIOU' else 'a'} {cls.__name__}"
+    return with_article(cls.__name__)
 
 
 def path_text(path: Path) -> str:

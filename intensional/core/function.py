@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import update_wrapper
 from operator import attrgetter
 from types import FunctionType, GenericAlias, MethodType
-from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
 from intensional.core import shapes
 from intensional.core.calling import prepare
@@ -18,7 +18,13 @@ from intensional.core.layout import MISSING, Template
 from intensional.core.surface import PerInstance, Surface
 from intensional.core.switch import NATIVE, native
 
+if TYPE_CHECKING:
+    from intensional.core.static import TakesAnything, TakesData
+
 P = ParamSpec("P")
+Q = ParamSpec("Q")
+B = TypeVar("B")
+S = TypeVar("S")
 R = TypeVar("R", covariant=True)
 
 _NOT_HASHED = (-1, 0)
@@ -36,7 +42,7 @@ class Function(Surface, Generic[P, R]):
         _proved: Constraint | None
         _runner: Callable[..., Any]
 
-        def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R: ...
+        def __call__(self, /, *args: P.args, **kwargs: P.kwargs) -> R: ...
 
         def partial(self, /, *args: Any, **kwargs: Any) -> "Function[..., R]": ...
 
@@ -60,9 +66,22 @@ class Function(Surface, Generic[P, R]):
                 self._state = (template, values)
         return current[0] is old
 
-    # A type checker cannot tell a method from a field that holds a function, so here the parameters go unchecked.
-    def __get__(self, instance: object, owner: type | None = None, /) -> "Function[..., R]":
-        return self if instance is None else MethodType(self, instance)  # type: ignore[return-value]
+    @overload
+    def __get__(self: "TakesAnything", instance: object, owner: Any = ..., /) -> "Function[..., R]": ...  # type: ignore[misc]
+    @overload
+    def __get__(self: "TakesData", instance: object, owner: Any = ..., /) -> "Function[P, R]": ...  # type: ignore[misc]
+    @overload
+    def __get__(  # type: ignore[misc]
+        self: Callable[Concatenate[type[S], Q], B], instance: object, owner: type[S], /
+    ) -> "Function[Q, B]": ...
+    @overload
+    def __get__(self, instance: None, owner: Any = ..., /) -> "Function[P, R]": ...
+    @overload
+    def __get__(self: "Function[Concatenate[S, Q], B]", instance: S, owner: Any = ..., /) -> "Function[Q, B]": ...
+    @overload
+    def __get__(self, instance: object, owner: Any = ..., /) -> "Function[P, R]": ...
+    def __get__(self, instance: object, owner: Any = None, /) -> Any:
+        return self if instance is None else MethodType(self, instance)
 
     def __hash__(self) -> int:
         epoch, cached = self._hash

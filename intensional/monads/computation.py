@@ -3,7 +3,7 @@
 import copyreg
 import weakref
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self
 
 from intensional.core.constraints import Eq
 from intensional.core.display import brief
@@ -16,9 +16,8 @@ from intensional.monads.arguments import frozen, lifted
 from intensional.monads.machine import BIND, CALL, LIFT, MAP, PURE, RESUME, THEN, Stack, function_name
 from intensional.monads.monad import Linked, Monad, belongs, mismatch, unlinked
 from intensional.monads.notation.runtime import Held
+from intensional.monads.parameters import A, M
 from intensional.monads.step import Step
-
-A = TypeVar("A", covariant=True)
 
 _new = object.__new__
 
@@ -62,13 +61,13 @@ class Computation(Monad[A]):
     def map(self, f: Callable[[A], Any]) -> Any:
         return self._node(MAP, self, lifted(f))
 
-    def then(self, after: Monad[Any]) -> Any:
+    def then(self, after: Any) -> Any:
         if not isinstance(after, self._family):
             raise mismatch(self._family, after, "then() got")
         return self._node(THEN, self, after)
 
     @classmethod
-    def traverse(cls, f: Callable[[Any], Monad[Any]], items: Iterable[Any]) -> Any:
+    def traverse(cls, f: Callable[[Any], Any], items: Iterable[Any]) -> Any:
         family, function = cls._family, lifted(f)
         results = family._node(PURE)
         for item in frozen(items, f"{family.__name__}.traverse"):
@@ -118,7 +117,7 @@ if NATIVE:
 describe(Computation, Shape(PARTS, lambda node: (node._op, node._a, node._b), step=no_step), sealed=False)
 
 
-class Transformed(Computation[A]):
+class Transformed(Computation[A], Generic[A, M]):
     """The base of the monads that a transformer gives."""
 
     __slots__ = ()

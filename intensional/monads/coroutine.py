@@ -1,7 +1,8 @@
 """Computations that pause with a request, and can be resumed any number of times."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic
 
 from intensional.core.constraints import Eq
 from intensional.core.function import Function, make_function
@@ -10,9 +11,8 @@ from intensional.core.shapes import describe
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Comparable, Monad
+from intensional.monads.parameters import A, B, C, M, R
 from intensional.monads.step import Step
-
-A = TypeVar("A", covariant=True)
 
 SUSPEND = EFFECT
 
@@ -25,11 +25,11 @@ class Done(Comparable, Generic[A]):
 
 
 @dataclass(frozen=True, eq=False)
-class Suspended(Comparable):
+class Suspended(Comparable, Generic[R]):
     """A coroutine that waits. `continuation(answer)` is the coroutine that goes on from there."""
 
     request: Any
-    continuation: Function[[Any], Any]
+    continuation: "Function[[Any], Coroutine[R]]"
 
 
 describe(Done, record("value", meaning=FIELDS))
@@ -61,16 +61,54 @@ class Coroutine(_Suspending[A], family=True):
 
     __slots__ = ()
 
+    if TYPE_CHECKING:
 
-class CoroutineOver(_Suspending[A], Transformed[A]):
+        @classmethod
+        def pure(cls, value: B) -> "Coroutine[B]": ...
+        def bind(self, f: Callable[[A], "Coroutine[B]"]) -> "Coroutine[B]": ...
+        def map(self, f: Callable[[A], B]) -> "Coroutine[B]": ...
+        def then(self, after: "Coroutine[B]") -> "Coroutine[B]": ...
+        def apply(self: "Coroutine[Callable[[B], C]]", argument: "Coroutine[B]") -> "Coroutine[C]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["Coroutine[B]"]) -> "Coroutine[tuple[B, ...]]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "Coroutine[C]"], items: Iterable[B]) -> "Coroutine[tuple[C, ...]]": ...
+        @classmethod
+        def suspend(cls, request: object) -> "Coroutine[Any]": ...
+        def resume(self) -> Done[A] | Suspended[A]: ...
+
+
+class CoroutineOver(_Suspending[A], Transformed[A, M]):
     __slots__ = ()
 
-    def run(self) -> Any:
+    def run(self) -> M:
         """The same as `resume`, under the name that the other transformers use."""
         return self.resume()
 
+    if TYPE_CHECKING:
 
-def CoroutineT(inner: type[Monad[Any]]) -> type[CoroutineOver[Any]]:
+        @classmethod
+        def pure(cls, value: B) -> "CoroutineOver[B, M]": ...
+        def bind(self, f: Callable[[A], "CoroutineOver[B, M]"]) -> "CoroutineOver[B, M]": ...
+        def map(self, f: Callable[[A], B]) -> "CoroutineOver[B, M]": ...
+        def then(self, after: "CoroutineOver[B, M]") -> "CoroutineOver[B, M]": ...
+        def apply(
+            self: "CoroutineOver[Callable[[B], C], M]", argument: "CoroutineOver[B, M]"
+        ) -> "CoroutineOver[C, M]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["CoroutineOver[B, M]"]) -> "CoroutineOver[tuple[B, ...], M]": ...
+        @classmethod
+        def traverse(
+            cls, f: Callable[[B], "CoroutineOver[C, M]"], items: Iterable[B]
+        ) -> "CoroutineOver[tuple[C, ...], M]": ...
+        @classmethod
+        def lift(cls, computation: Monad[B]) -> "CoroutineOver[B, M]": ...
+        @classmethod
+        def suspend(cls, request: object) -> "CoroutineOver[Any, M]": ...
+        def resume(self) -> M: ...
+
+
+def CoroutineT(inner: type[M]) -> type[CoroutineOver[Any, M]]:
     """`inner`, with pausing added.
 
     >>> from intensional.monads import CoroutineT, List

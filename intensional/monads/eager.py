@@ -14,7 +14,7 @@ from intensional.core.site import site_of
 from intensional.monads.arguments import require_callable
 from intensional.monads.computation import Computation
 from intensional.monads.machine import BIND, CALL, EFFECT, MAP, RESUME, THEN, Machine, Stack
-from intensional.monads.monad import Monad, mismatch
+from intensional.monads.monad import mismatch
 from intensional.monads.step import OPERAND, Step
 
 A = TypeVar("A", covariant=True)
@@ -39,13 +39,13 @@ class Eager(Computation[A]):
         require_callable(f)
         return self._finish(self._family._node(MAP, self, f))
 
-    def then(self, after: Monad[Any]) -> Any:
+    def then(self, after: Any) -> Any:
         if not isinstance(after, self._family):
             raise mismatch(self._family, after, "then() got")
         return self._finish(self._family._node(THEN, self, after))
 
     @classmethod
-    def traverse(cls, f: Callable[[Any], Monad[Any]], items: Iterable[Any]) -> Any:
+    def traverse(cls, f: Callable[[Any], Any], items: Iterable[Any]) -> Any:
         return cls._finish(super().traverse(f, items))
 
     @classmethod

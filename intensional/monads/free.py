@@ -1,7 +1,7 @@
 """Programs as data: instructions whose meaning is given later."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
@@ -9,8 +9,7 @@ from intensional.monads.arguments import lifted
 from intensional.monads.computation import Computation
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Monad, belongs, mismatch
-
-A = TypeVar("A", covariant=True)
+from intensional.monads.parameters import A, B, C, M
 
 INSTRUCTION = EFFECT
 
@@ -31,9 +30,22 @@ class Free(Computation[A], family=True):
         """The program of one instruction."""
         return cls._node(INSTRUCTION, instruction)
 
-    def interpret(self, handler: Callable[[Any], Monad[Any]], monad: type[Monad[Any]]) -> Any:
+    def interpret(self, handler: Callable[[Any], Monad[Any]], monad: type[M]) -> M:
         """The computation of `monad` in which each instruction is replaced by `handler(instruction)`."""
-        return _run(self, None, None, lifted(handler), required_monad(monad))
+        return _run(self, None, None, lifted(handler), required_monad(monad))  # type: ignore[no-any-return]
+
+    if TYPE_CHECKING:
+
+        @classmethod
+        def pure(cls, value: B) -> "Free[B]": ...
+        def bind(self, f: Callable[[A], "Free[B]"]) -> "Free[B]": ...
+        def map(self, f: Callable[[A], B]) -> "Free[B]": ...
+        def then(self, after: "Free[B]") -> "Free[B]": ...
+        def apply(self: "Free[Callable[[B], C]]", argument: "Free[B]") -> "Free[C]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["Free[B]"]) -> "Free[tuple[B, ...]]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "Free[C]"], items: Iterable[B]) -> "Free[tuple[C, ...]]": ...
 
 
 def required_monad(monad: Any) -> Any:

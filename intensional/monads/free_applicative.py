@@ -1,7 +1,7 @@
 """Programs as data, whose instructions are all known before any is run."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from intensional.core.constraints import Eq
 from intensional.core.function import make_function
@@ -11,9 +11,7 @@ from intensional.monads.errors import DoError
 from intensional.monads.free import required_monad
 from intensional.monads.machine import EFFECT, MAP, PURE, THEN
 from intensional.monads.monad import Monad, mismatch
-
-A = TypeVar("A", covariant=True)
-B = TypeVar("B")
+from intensional.monads.parameters import A, B, C, M
 
 INSTRUCTION, APPLY, ALL = range(EFFECT, EFFECT + 3)
 
@@ -42,12 +40,13 @@ class FreeApplicative(Computation[A], family=True):
     def bind(self, f: Callable[[A], Any]) -> NoReturn:
         raise _no_bind()
 
-    def apply(self, argument: Monad[Any]) -> Any:
-        return self._node(APPLY, self, _program(argument))
+    def apply(self: "FreeApplicative[Callable[[B], C]]", argument: "FreeApplicative[B]") -> "FreeApplicative[C]":
+        return self._node(APPLY, self, _program(argument))  # type: ignore[return-value]
 
     @classmethod
-    def traverse(cls, f: Callable[[B], Monad[Any]], items: Iterable[B]) -> Any:
-        return cls._node(ALL, tuple(_program(f(item)) for item in frozen(items, "FreeApplicative.traverse")))
+    def traverse(cls, f: Callable[[B], "FreeApplicative[C]"], items: Iterable[B]) -> "FreeApplicative[tuple[C, ...]]":
+        programs = tuple(_program(f(item)) for item in frozen(items, "FreeApplicative.traverse"))
+        return cls._node(ALL, programs)  # type: ignore[return-value]
 
     @classmethod
     def _enter(cls, step: object, arguments: object) -> NoReturn:
@@ -58,10 +57,10 @@ class FreeApplicative(Computation[A], family=True):
         """Every instruction, in order."""
         return tuple(node._a for node in self._leaves_first() if node._op == INSTRUCTION)
 
-    def interpret(self, handler: Callable[[Any], Monad[Any]], monad: type[Monad[Any]]) -> Any:
+    def interpret(self, handler: Callable[[Any], Monad[Any]], monad: type[M]) -> M:
         """The computation of `monad` in which each instruction is replaced by `handler(instruction)`."""
         answers = required_monad(monad).traverse(handler, self.instructions)
-        return answers.map(make_function(lambda answers: self._evaluate(iter(answers)), Eq))
+        return answers.map(make_function(lambda answers: self._evaluate(iter(answers)), Eq))  # type: ignore[no-any-return]
 
     def _children(self) -> tuple[Any, ...]:
         if self._op in (THEN, APPLY):
@@ -88,6 +87,15 @@ class FreeApplicative(Computation[A], family=True):
             else:
                 results.append(operands[1] if operation == THEN else tuple(operands))
         return results[0]
+
+    if TYPE_CHECKING:
+
+        @classmethod
+        def pure(cls, value: B) -> "FreeApplicative[B]": ...
+        def map(self, f: Callable[[A], B]) -> "FreeApplicative[B]": ...
+        def then(self, after: "FreeApplicative[B]") -> "FreeApplicative[B]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["FreeApplicative[B]"]) -> "FreeApplicative[tuple[B, ...]]": ...
 
 
 def _program(value: object) -> object:

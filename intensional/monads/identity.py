@@ -1,14 +1,14 @@
 """The monad with no effect."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 from intensional.core.display import brief
 from intensional.core.shape import FIELDS, record
 from intensional.core.shapes import describe
 from intensional.monads.eager import Eager, PutOff
 from intensional.monads.machine import PURE
-
-A = TypeVar("A", covariant=True)
+from intensional.monads.parameters import A, B, C
 
 
 class Identity(Eager[A], family=True):
@@ -26,7 +26,7 @@ class Identity(Eager[A], family=True):
         self._op, self._a, self._b = PURE, value, None
 
     @classmethod
-    def pure(cls, value: Any) -> "Identity[Any]":
+    def pure(cls, value: B) -> "Identity[B]":
         return Identity(value)
 
     @property
@@ -36,6 +36,17 @@ class Identity(Eager[A], family=True):
 
     def __repr__(self) -> str:
         return f"Identity({brief(self._a)})"
+
+    if TYPE_CHECKING:
+
+        def bind(self, f: Callable[[A], "Identity[B]"]) -> "Identity[B]": ...
+        def map(self, f: Callable[[A], B]) -> "Identity[B]": ...
+        def then(self, after: "Identity[B]") -> "Identity[B]": ...
+        def apply(self: "Identity[Callable[[B], C]]", argument: "Identity[B]") -> "Identity[C]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["Identity[B]"]) -> "Identity[tuple[B, ...]]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "Identity[C]"], items: Iterable[B]) -> "Identity[tuple[C, ...]]": ...
 
 
 class _PutOffIdentity(PutOff, Identity[Any]):

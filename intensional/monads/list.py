@@ -1,9 +1,9 @@
 """Computations with any number of results, found depth first."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from intensional.core.display import brief
 from intensional.core.hashing import exact_hash
@@ -14,9 +14,8 @@ from intensional.monads.arguments import frozen
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, LIFT, THEN, Machine, Stack, resuming
 from intensional.monads.monad import Linked, Monad, unlinked
+from intensional.monads.parameters import A, B, C, M
 from intensional.monads.step import Step
-
-A = TypeVar("A", covariant=True)
 
 CHOOSE = EFFECT
 
@@ -88,6 +87,19 @@ class List(Computation[A], family=True):
         shown = [brief(result) for result in islice(self, _SHOWN + 1)]
         return f"List([{', '.join(shown[:_SHOWN] + ['...'] * (len(shown) > _SHOWN))}])"
 
+    if TYPE_CHECKING:
+
+        @classmethod
+        def pure(cls, value: B) -> "List[B]": ...
+        def bind(self, f: Callable[[A], "List[B]"]) -> "List[B]": ...
+        def map(self, f: Callable[[A], B]) -> "List[B]": ...
+        def then(self, after: "List[B]") -> "List[B]": ...
+        def apply(self: "List[Callable[[B], C]]", argument: "List[B]") -> "List[C]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["List[B]"]) -> "List[tuple[B, ...]]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "List[C]"], items: Iterable[B]) -> "List[tuple[C, ...]]": ...
+
 
 # The results are extras, which are not hashed, so that capturing a list does not run it.
 describe(List, Shape(PARTS, extras=lambda results: {"results": results._all()}))
@@ -95,19 +107,34 @@ if NATIVE:
     native.accelerate_constructor(List)
 
 
-class ListOver(Transformed[A]):
+class ListOver(Transformed[A, M]):
     __slots__ = ()
     _effects = ("({})",)
 
     def __init__(self, items: Iterable[A] = ()) -> None:
         self._op, self._a, self._b = CHOOSE, frozen(items, type(self).__name__), None
 
-    def run(self) -> Any:
+    def run(self) -> M:
         """A computation of the inner monad, which gives a `List` of all results."""
-        return _run(self, None, None, self._family, None, None)
+        return _run(self, None, None, self._family, None, None)  # type: ignore[no-any-return]
+
+    if TYPE_CHECKING:
+
+        @classmethod
+        def pure(cls, value: B) -> "ListOver[B, M]": ...
+        def bind(self, f: Callable[[A], "ListOver[B, M]"]) -> "ListOver[B, M]": ...
+        def map(self, f: Callable[[A], B]) -> "ListOver[B, M]": ...
+        def then(self, after: "ListOver[B, M]") -> "ListOver[B, M]": ...
+        def apply(self: "ListOver[Callable[[B], C], M]", argument: "ListOver[B, M]") -> "ListOver[C, M]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["ListOver[B, M]"]) -> "ListOver[tuple[B, ...], M]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "ListOver[C, M]"], items: Iterable[B]) -> "ListOver[tuple[C, ...], M]": ...
+        @classmethod
+        def lift(cls, computation: Monad[B]) -> "ListOver[B, M]": ...
 
 
-def ListT(inner: type[Monad[Any]]) -> type[ListOver[Any]]:
+def ListT(inner: type[M]) -> type[ListOver[Any, M]]:
     """`inner`, with choice added: `ListT(M)(items)` branches. The inner effects happen depth first.
 
     >>> from intensional.monads import ListT, Writer

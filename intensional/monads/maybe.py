@@ -1,6 +1,7 @@
 """Computations that may fail."""
 
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from intensional.core.display import brief
 from intensional.core.shape import FIELDS, record
@@ -9,9 +10,7 @@ from intensional.monads.computation import Transformed, transform
 from intensional.monads.eager import FAIL, Eager, PutOff
 from intensional.monads.machine import PURE, Machine, Stack, resuming
 from intensional.monads.monad import Monad
-
-A = TypeVar("A", covariant=True)
-B = TypeVar("B")
+from intensional.monads.parameters import A, B, C, M
 
 
 class Maybe(Eager[A], family=True):
@@ -34,6 +33,17 @@ class Maybe(Eager[A], family=True):
 
     def __bool__(self) -> bool:
         return isinstance(self, Just)
+
+    if TYPE_CHECKING:
+
+        def bind(self, f: Callable[[A], "Maybe[B]"]) -> "Maybe[B]": ...
+        def map(self, f: Callable[[A], B]) -> "Maybe[B]": ...
+        def then(self, after: "Maybe[B]") -> "Maybe[B]": ...
+        def apply(self: "Maybe[Callable[[B], C]]", argument: "Maybe[B]") -> "Maybe[C]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["Maybe[B]"]) -> "Maybe[tuple[B, ...]]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "Maybe[C]"], items: Iterable[B]) -> "Maybe[tuple[C, ...]]": ...
 
 
 class Just(Maybe[A]):
@@ -72,28 +82,43 @@ class _PutOffMaybe(PutOff, Maybe[Any]):
         return self._result().value
 
 
-Nothing: Maybe[Any] = NothingType._node(FAIL)
+Nothing: Maybe[NoReturn] = NothingType._node(FAIL)
 """The `Maybe` with no value."""
 
 Maybe._put_off = _PutOffMaybe
 describe(Just, record("value", meaning=FIELDS))
 
 
-class MaybeOver(Transformed[A]):
+class MaybeOver(Transformed[A, M]):
     __slots__ = ()
     _effects = (".nothing()",)
 
     @classmethod
-    def nothing(cls) -> Any:
+    def nothing(cls) -> "MaybeOver[NoReturn, M]":
         """End the computation."""
-        return cls._node(FAIL)
+        return cls._node(FAIL)  # type: ignore[return-value]
 
-    def run(self) -> Any:
+    def run(self) -> M:
         """A computation of the inner monad, which gives a `Maybe`."""
-        return _run(self, None, None, self._family)
+        return _run(self, None, None, self._family)  # type: ignore[no-any-return]
+
+    if TYPE_CHECKING:
+
+        @classmethod
+        def pure(cls, value: B) -> "MaybeOver[B, M]": ...
+        def bind(self, f: Callable[[A], "MaybeOver[B, M]"]) -> "MaybeOver[B, M]": ...
+        def map(self, f: Callable[[A], B]) -> "MaybeOver[B, M]": ...
+        def then(self, after: "MaybeOver[B, M]") -> "MaybeOver[B, M]": ...
+        def apply(self: "MaybeOver[Callable[[B], C], M]", argument: "MaybeOver[B, M]") -> "MaybeOver[C, M]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["MaybeOver[B, M]"]) -> "MaybeOver[tuple[B, ...], M]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "MaybeOver[C, M]"], items: Iterable[B]) -> "MaybeOver[tuple[C, ...], M]": ...
+        @classmethod
+        def lift(cls, computation: Monad[B]) -> "MaybeOver[B, M]": ...
 
 
-def MaybeT(inner: type[Monad[Any]]) -> type[MaybeOver[Any]]:
+def MaybeT(inner: type[M]) -> type[MaybeOver[Any, M]]:
     """`inner`, with failure added.
 
     >>> from intensional.monads import List, MaybeT

@@ -87,23 +87,23 @@ class Monad(Comparable, Generic[A]):
         monad, function = type(self), lifted(f)
         return self.bind(make_function(lambda value: monad.pure(function(value)), Eq))
 
-    def then(self, after: "Monad[Any]") -> Any:
+    def then(self, after: Any) -> Any:
         """This computation, then `after`, whose result is kept."""
         return self.bind(make_function(lambda _: after, Eq))
 
-    def apply(self, argument: "Monad[Any]") -> Any:
+    def apply(self, argument: Any) -> Any:
         """This computation, which gives a function, then `argument`, whose result the function is applied to."""
         if not belongs(argument, type(self)) and hasattr(self, "_family"):
             raise mismatch(self._family, argument, f"apply at {call_site()} got")
         return self.bind(make_function(lambda function: argument.map(function), Eq))
 
     @classmethod
-    def sequence(cls, computations: Iterable["Monad[Any]"]) -> Any:
+    def sequence(cls, computations: Iterable[Any]) -> Any:
         """The computations in order, giving a tuple of their results."""
         return cls.traverse(_same, computations)
 
     @classmethod
-    def traverse(cls, f: Callable[[B], "Monad[Any]"], items: Iterable[B]) -> Any:
+    def traverse(cls, f: Callable[[B], Any], items: Iterable[B]) -> Any:
         """The computation that `f` makes of each item, in order, giving a tuple of their results."""
         function, results = lifted(f), cls.pure(None)
         for item in frozen(items, f"{cls.__name__}.traverse"):

@@ -1,12 +1,12 @@
 """Computations that read an environment."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Generic
 
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Monad
-
-A = TypeVar("A", covariant=True)
+from intensional.monads.parameters import A, B, C, M, S, variadic
 
 ASK = EFFECT
 
@@ -20,12 +20,13 @@ class _Reading(Computation[A]):
         """The computation that gives the environment."""
         return cls._node(ASK)
 
-    def run(self, environment: object) -> Any:
+    def run(self, environment: Any) -> Any:
         """The result in this environment; for a transformer, as a computation of the inner monad."""
         return _run(self, None, None, self._family, environment)
 
 
-class Reader(_Reading[A], family=True):
+@variadic
+class Reader(_Reading[A], Generic[A, S], family=True):
     """A computation that can `ask` for the environment that it is run in.
 
     >>> from intensional.monads import Reader
@@ -35,12 +36,48 @@ class Reader(_Reading[A], family=True):
 
     __slots__ = ()
 
+    if TYPE_CHECKING:
 
-class ReaderOver(_Reading[A], Transformed[A]):
+        @classmethod
+        def pure(cls, value: B) -> "Reader[B, S]": ...
+        def bind(self, f: Callable[[A], "Reader[B, S]"]) -> "Reader[B, S]": ...
+        def map(self, f: Callable[[A], B]) -> "Reader[B, S]": ...
+        def then(self, after: "Reader[B, S]") -> "Reader[B, S]": ...
+        def apply(self: "Reader[Callable[[B], C], S]", argument: "Reader[B, S]") -> "Reader[C, S]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["Reader[B, S]"]) -> "Reader[tuple[B, ...], S]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "Reader[C, S]"], items: Iterable[B]) -> "Reader[tuple[C, ...], S]": ...
+        @classmethod
+        def ask(cls) -> "Reader[S, S]": ...
+        def run(self, environment: S) -> A: ...
+
+
+class ReaderOver(_Reading[A], Transformed[A, M]):
     __slots__ = ()
 
+    if TYPE_CHECKING:
 
-def ReaderT(inner: type[Monad[Any]]) -> type[ReaderOver[Any]]:
+        @classmethod
+        def pure(cls, value: B) -> "ReaderOver[B, M]": ...
+        def bind(self, f: Callable[[A], "ReaderOver[B, M]"]) -> "ReaderOver[B, M]": ...
+        def map(self, f: Callable[[A], B]) -> "ReaderOver[B, M]": ...
+        def then(self, after: "ReaderOver[B, M]") -> "ReaderOver[B, M]": ...
+        def apply(self: "ReaderOver[Callable[[B], C], M]", argument: "ReaderOver[B, M]") -> "ReaderOver[C, M]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["ReaderOver[B, M]"]) -> "ReaderOver[tuple[B, ...], M]": ...
+        @classmethod
+        def traverse(
+            cls, f: Callable[[B], "ReaderOver[C, M]"], items: Iterable[B]
+        ) -> "ReaderOver[tuple[C, ...], M]": ...
+        @classmethod
+        def lift(cls, computation: Monad[B]) -> "ReaderOver[B, M]": ...
+        @classmethod
+        def ask(cls) -> "ReaderOver[Any, M]": ...
+        def run(self, environment: object) -> M: ...
+
+
+def ReaderT(inner: type[M]) -> type[ReaderOver[Any, M]]:
     """`inner`, with an environment added.
 
     >>> from intensional.monads import Maybe, ReaderT

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from types import CodeType, FunctionType, MethodWrapperType
 from typing import Any, NamedTuple
 
+from intensional.core.breaches import shared_iterator
 from intensional.core.calling import plain_function
 from intensional.core.capture import new_template
 from intensional.core.constraints import Constraint, Eq, Hash, check
-from intensional.core.display import a_or_an
 from intensional.core.errors import ConstraintError
 from intensional.core.function import Function
 from intensional.core.hashing import exact_hash
@@ -169,10 +169,7 @@ class Step:
                         self.require(Hash, variable, contents(cell))
                         work.append((variable, contents(cell)))
             elif isinstance(value, Iterator):
-                raise ConstraintError(
-                    f"cannot keep {name!r} across the await at {self.point.place}: {a_or_an(type(value))} is used "
-                    f'up as it is read, so branches cannot share it. Keep a tuple, or pass by_identity=["{name}"].'
-                )
+                raise ConstraintError(shared_iterator(name, type(value).__name__, f" at {self.point.place}"))
 
     def require(self, constraint: Constraint, name: str, value: object) -> None:
         try:

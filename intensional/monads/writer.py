@@ -1,12 +1,12 @@
 """Computations that keep a log."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Generic
 
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Linked, Monad, unlinked
-
-A = TypeVar("A", covariant=True)
+from intensional.monads.parameters import A, B, C, M, S, variadic
 
 TELL = EFFECT
 
@@ -16,7 +16,7 @@ class _Writing(Computation[A]):
     _effects = (".tell({})",)
 
     @classmethod
-    def tell(cls, entry: object) -> Any:
+    def tell(cls, entry: Any) -> Any:
         """The computation that adds one entry to the log."""
         return cls._node(TELL, entry)
 
@@ -25,7 +25,8 @@ class _Writing(Computation[A]):
         return _run(self, None, None, self._family, None)
 
 
-class Writer(_Writing[A], family=True):
+@variadic
+class Writer(_Writing[A], Generic[A, S], family=True):
     """A computation that can `tell` entries to a log.
 
     >>> from intensional.monads import Writer
@@ -35,12 +36,48 @@ class Writer(_Writing[A], family=True):
 
     __slots__ = ()
 
+    if TYPE_CHECKING:
 
-class WriterOver(_Writing[A], Transformed[A]):
+        @classmethod
+        def pure(cls, value: B) -> "Writer[B, S]": ...
+        def bind(self, f: Callable[[A], "Writer[B, S]"]) -> "Writer[B, S]": ...
+        def map(self, f: Callable[[A], B]) -> "Writer[B, S]": ...
+        def then(self, after: "Writer[B, S]") -> "Writer[B, S]": ...
+        def apply(self: "Writer[Callable[[B], C], S]", argument: "Writer[B, S]") -> "Writer[C, S]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["Writer[B, S]"]) -> "Writer[tuple[B, ...], S]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "Writer[C, S]"], items: Iterable[B]) -> "Writer[tuple[C, ...], S]": ...
+        @classmethod
+        def tell(cls, entry: S) -> "Writer[None, S]": ...
+        def run(self) -> tuple[A, tuple[S, ...]]: ...
+
+
+class WriterOver(_Writing[A], Transformed[A, M]):
     __slots__ = ()
 
+    if TYPE_CHECKING:
 
-def WriterT(inner: type[Monad[Any]]) -> type[WriterOver[Any]]:
+        @classmethod
+        def pure(cls, value: B) -> "WriterOver[B, M]": ...
+        def bind(self, f: Callable[[A], "WriterOver[B, M]"]) -> "WriterOver[B, M]": ...
+        def map(self, f: Callable[[A], B]) -> "WriterOver[B, M]": ...
+        def then(self, after: "WriterOver[B, M]") -> "WriterOver[B, M]": ...
+        def apply(self: "WriterOver[Callable[[B], C], M]", argument: "WriterOver[B, M]") -> "WriterOver[C, M]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["WriterOver[B, M]"]) -> "WriterOver[tuple[B, ...], M]": ...
+        @classmethod
+        def traverse(
+            cls, f: Callable[[B], "WriterOver[C, M]"], items: Iterable[B]
+        ) -> "WriterOver[tuple[C, ...], M]": ...
+        @classmethod
+        def lift(cls, computation: Monad[B]) -> "WriterOver[B, M]": ...
+        @classmethod
+        def tell(cls, entry: object) -> "WriterOver[None, M]": ...
+        def run(self) -> M: ...
+
+
+def WriterT(inner: type[M]) -> type[WriterOver[Any, M]]:
     """`inner`, with a log added.
 
     >>> from intensional.monads import List, WriterT

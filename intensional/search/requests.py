@@ -1,9 +1,9 @@
 """`Search`, and what a search can ask of its engine."""
 
 import weakref
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Awaitable, Callable, Iterable, Set
 from functools import partial
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, ParamSpec, Protocol, TypeVar
 
 from intensional.core.display import brief
 from intensional.core.errors import UsageError
@@ -15,8 +15,9 @@ from intensional.monads.computation import Computation
 from intensional.monads.machine import EFFECT, PURE
 from intensional.monads.monad import Comparable
 from intensional.monads.notation.runtime import FIXED
+from intensional.monads.parameters import A, B, C
 
-A = TypeVar("A", covariant=True)
+P = ParamSpec("P")
 K = TypeVar("K")
 V = TypeVar("V")
 
@@ -39,6 +40,25 @@ class Search(Computation[A], family=True):
 
     __slots__ = ()
     _effects = ("<choose({})>", "<{}.lookup({})>", "<{}.insert{}>", "<{}.items()>")
+
+    if TYPE_CHECKING:
+
+        @staticmethod
+        def _decorator() -> "_Decorator": ...
+        @classmethod
+        def pure(cls, value: B) -> "Search[B]": ...
+        def bind(self, f: Callable[[A], "Search[B]"]) -> "Search[B]": ...
+        def map(self, f: Callable[[A], B]) -> "Search[B]": ...
+        def then(self, after: "Search[B]") -> "Search[B]": ...
+        def apply(self: "Search[Callable[[B], C]]", argument: "Search[B]") -> "Search[C]": ...
+        @classmethod
+        def sequence(cls, computations: Iterable["Search[B]"]) -> "Search[tuple[B, ...]]": ...
+        @classmethod
+        def traverse(cls, f: Callable[[B], "Search[C]"], items: Iterable[B]) -> "Search[tuple[C, ...]]": ...
+
+
+class _Decorator(Protocol):
+    def __call__(self, fn: Callable[P, Awaitable[B]], /) -> Callable[P, Search[B]]: ...
 
 
 class Index(Comparable, Generic[K, V]):
@@ -122,7 +142,7 @@ def choose(items: Iterable[V]) -> Search[V]:
         return choice
     if type(items) is range and items[_BATCH:]:
         batches = (items[:_BATCH], items[_BATCH:])
-        return choose(batches).bind(choose)  # type: ignore[no-any-return]
+        return choose(batches).bind(choose)  # type: ignore[arg-type]
     if type(items) is set or (isinstance(items, Set) and not hasattr(items, "mapping")):
         items = in_order(items)  # but a view of a dict has an order already
     return Search._node(CHOOSE, tuple(frozen(items, "choose")))

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Awaitable, Callable, Iterable
 from types import CellType, CodeType, FunctionType
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, Protocol, overload
 
 from intensional.core import shapes
 from intensional.core.application import call_site
@@ -19,10 +19,20 @@ from intensional.monads.monad import Monad
 from intensional.monads.notation import runtime
 from intensional.monads.notation.program import CALL, program_of
 from intensional.monads.notation.syntax import RUNTIME
+from intensional.monads.parameters import A, B, M, S
 from intensional.monads.step import Outside, Setting, Step
 
+if TYPE_CHECKING:
+    from intensional.monads.coroutine import Coroutine, CoroutineOver
+    from intensional.monads.free import Free
+    from intensional.monads.identity import Identity
+    from intensional.monads.list import List, ListOver
+    from intensional.monads.maybe import Maybe, MaybeOver
+    from intensional.monads.reader import Reader, ReaderOver
+    from intensional.monads.state import State, StateOver
+    from intensional.monads.writer import Writer, WriterOver
+
 P = ParamSpec("P")
-M = TypeVar("M", bound=Monad[Any])
 
 
 class Block:
@@ -76,9 +86,75 @@ class Block:
         return FunctionType(code, self.setting.namespace, closure=tuple(cells[name] for name in code.co_freevars))
 
 
+class _Declares(Protocol[A]):
+    """The class of a monad from outside this package, which tells type checkers what `do` gives for it."""
+
+    def _decorator(self) -> A: ...
+
+
+@overload
 def do(
-    monad: type[M], constraint: Constraint = Hash, *, by_identity: Iterable[str] = ()
-) -> Callable[[Callable[P, Awaitable[Any]]], Callable[P, M]]:
+    monad: "type[Identity[Any]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, Identity[B]]]": ...
+@overload
+def do(
+    monad: "type[Maybe[Any]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, Maybe[B]]]": ...
+@overload
+def do(
+    monad: "type[List[Any]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, List[B]]]": ...
+@overload
+def do(
+    monad: "type[Coroutine[Any]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, Coroutine[B]]]": ...
+@overload
+def do(
+    monad: "type[Free[Any]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, Free[B]]]": ...
+@overload
+def do(
+    monad: "type[Reader[Any, S]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, Reader[B, S]]]": ...
+@overload
+def do(
+    monad: "type[Writer[Any, S]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, Writer[B, S]]]": ...
+@overload
+def do(
+    monad: "type[State[Any, S]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, State[B, S]]]": ...
+@overload
+def do(
+    monad: "type[MaybeOver[Any, M]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, MaybeOver[B, M]]]": ...
+@overload
+def do(
+    monad: "type[ListOver[Any, M]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, ListOver[B, M]]]": ...
+@overload
+def do(
+    monad: "type[ReaderOver[Any, M]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, ReaderOver[B, M]]]": ...
+@overload
+def do(
+    monad: "type[WriterOver[Any, M]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, WriterOver[B, M]]]": ...
+@overload
+def do(
+    monad: "type[StateOver[Any, M]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, StateOver[B, M]]]": ...
+@overload
+def do(
+    monad: "type[CoroutineOver[Any, M]]", constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> "Callable[[Callable[P, Awaitable[B]]], Callable[P, CoroutineOver[B, M]]]": ...
+@overload
+def do(monad: _Declares[B], constraint: Constraint = ..., *, by_identity: Iterable[str] = ...) -> B: ...
+@overload
+def do(
+    monad: type[M], constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
+) -> Callable[[Callable[P, Awaitable[Any]]], Callable[P, M]]: ...
+def do(monad: Any, constraint: Constraint = Hash, *, by_identity: Iterable[str] = ()) -> Any:
     """Compile an `async def` to a function that gives a value of `monad`: `await` is bind, and `return` is pure.
 
     A local that lives across an `await` must satisfy `constraint`, unless it is named in `by_identity`.
@@ -96,7 +172,7 @@ def do(
         raise DoError(f"do at {call_site()} takes a monad's class, as in @do(List), not {brief(monad)}.")
     family, names = getattr(monad, "_family", monad), checked_options(constraint, by_identity)
 
-    def decorate(fn: Callable[P, Awaitable[Any]]) -> Callable[P, M]:
+    def decorate(fn: object) -> FunctionType:
         asynchronous = inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
         if type(fn) is not FunctionType or not fn.__code__.co_flags & asynchronous:
             raise DoError(f"@do at {call_site()} must stand directly above an async def, not {brief(fn)}.")

@@ -59,7 +59,7 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
         work += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
 
 
-def first_line(definition: ast.AsyncFunctionDef) -> int:
+def first_line(definition: ast.FunctionDef | ast.AsyncFunctionDef) -> int:
     return min([definition.lineno, *(node.lineno for node in definition.decorator_list)])
 
 

@@ -1,0 +1,58 @@
+"""The words for a value that breaks a constraint. The run time and the mypy plugin both use them."""
+
+from typing import NamedTuple
+
+_FROZEN = {"list": "tuple({})", "set": "frozenset({})", "dict": "tuple({}.items())", "bytearray": "bytes({})"}
+
+UNHASHABLE, UNORDERED, NO_INSTANCE, NO_METHODS = range(4)
+
+
+class Breach(NamedTuple):
+    constraint: str
+    kind: int
+    variable: str
+    path: str
+    """From the variable to the offending part."""
+    offender: str
+    """The name of that part's class."""
+    protocol: str = ""
+
+    def text(self, deed: str, place: str = "") -> str:
+        where, subject = self.variable + self.path, with_article(self.offender)
+        problem, way_out = self._complaint(where)
+        return (
+            f"cannot {deed} {self.variable!r} under {self.constraint}{place}: "
+            f"{f'{where} is {subject}, which' if self.path else subject} {problem}. "
+            f'{way_out}, or pass by_identity=["{self.variable}"].'
+        )
+
+    def _complaint(self, where: str) -> tuple[str, str]:
+        cls = self.offender
+        if self.kind == NO_METHODS:
+            return f"does not satisfy {self.protocol}", f"Give {cls} its methods"
+        if self.kind == NO_INSTANCE:
+            return "has no instance", f"Add one with {self.constraint}.register({cls})"
+        if self.kind == UNHASHABLE and cls in _FROZEN:
+            return "is not hashable", f"Capture {_FROZEN[cls].format(where)}"
+        problem = "is not hashable" if self.kind == UNHASHABLE else "has no order"
+        if cls == "function":
+            return problem, "Make it intensional"
+        return problem, f"Give it a key with register({cls}, key)" if cls != "object" else "Use an enum"
+
+
+def with_article(name: str) -> str:
+    return f"{'an' if name[:1] in 'aeiouAEIOU' else 'a'} {name}"
+
+
+def shared_iterator(variable: str, offender: str, place: str = "") -> str:
+    return (
+        f"cannot keep {variable!r} across the await{place}: {with_article(offender)} is used up as it is read, so "
+        f'branches cannot share it. Keep a tuple, or pass by_identity=["{variable}"].'
+    )
+
+
+def outer_assignment(function: str, keyword: str, variable: str, place: str = "") -> str:
+    return (
+        f"cannot make {function}{place} intensional: it assigns the {keyword} variable {variable!r}, and a function "
+        "keeps the values it was made with. Return the new value, or keep it in an object that you name in by_identity."
+    )

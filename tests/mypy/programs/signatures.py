@@ -1,0 +1,226 @@
+"""What mypy and pyright both infer with no plugin. A line that ends in `# error` is refused, and no other."""
+
+import functools
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar, assert_type
+
+from intensional import Function, Ord, compose, const, flip, identity, intensional, memo
+from intensional.monads import (
+    Coroutine,
+    CoroutineT,
+    Done,
+    Free,
+    FreeApplicative,
+    Identity,
+    Just,
+    List,
+    ListT,
+    Maybe,
+    MaybeT,
+    Monad,
+    Nothing,
+    Reader,
+    ReaderT,
+    State,
+    StateT,
+    Writer,
+    WriterT,
+    do,
+)
+from intensional.search import Engine, Index, Search, choose, guard, solve
+
+T = TypeVar("T")
+
+
+@intensional
+def repeat(text: str, /, times: int = 2) -> str:
+    return text * times
+
+
+@intensional(Ord)
+def first(items: list[T]) -> T:
+    return items[0]
+
+
+@memo(maxsize=2)
+def last(items: list[T]) -> T:
+    return items[-1]
+
+
+@memo
+async def fetch(key: int) -> str:
+    return str(key)
+
+
+def size(text: str) -> int:
+    return len(text)
+
+
+class Box(Generic[T]):
+    hook: Function[[int], str]
+
+    def __init__(self, content: T) -> None:
+        self.content = content
+
+    @intensional
+    def get(self, index: int) -> T:
+        return self.content
+
+    @intensional
+    def echo(self, items: "list[Echoed]") -> "Echoed":
+        return items[0]
+
+    @memo
+    def cached(self, index: int) -> T:
+        return self.content
+
+    @classmethod
+    @intensional
+    def named(cls, prefix: str) -> str:
+        return prefix
+
+    @staticmethod
+    @memo
+    def twice(n: int) -> int:
+        return 2 * n
+
+
+Echoed = TypeVar("Echoed")
+
+
+@dataclass
+class Holder:
+    callback: Function[[Box[int]], str]
+
+
+async def functions(box: Box[bytes], holder: Holder, n: int) -> None:
+    assert_type(repeat("a", times=3), str)
+    assert_type(first([n]), int)
+    assert_type(last([n]), int)
+    assert_type(await fetch(1), str)
+    assert_type(fetch.cache_info().hits, int)
+    assert_type(repeat.partial("a")(), str)
+    assert_type(repeat.label.line, int)
+    assert_type(compose(size, repeat)("a", times=1), int)
+    assert_type(compose(float, size, repeat)("a"), float)
+    assert_type(flip(repeat)(1, "a"), str)
+    assert_type(const(n)(), int)
+    assert_type(identity(n), int)
+    assert_type(functools.partial(repeat, "a")(), str)
+    assert_type(box.get(0), bytes)
+    assert_type(box.echo([n]), int)
+    assert_type(box.cached(index=0), bytes)
+    assert_type(box.cached.why_missed(), str | None)
+    assert_type(box.named("a") + Box[int].named("a"), str)
+    assert_type(box.twice(1) + Box[int].twice(1), int)
+    assert_type(box.hook(1) + holder.callback(Box(1)), str)
+    repeat(1)  # error
+    repeat("a", count=1)  # error
+    last("a")  # error
+    await fetch("a")  # error
+    compose(size, repeat)(1)  # error
+    box.get("a")  # error
+    box.cached()  # error
+    box.named(1)  # error
+    box.twice("a")  # error
+    box.hook("a")  # error
+
+
+@do(List)
+async def pairs(items: list[T]) -> tuple[T, int]:
+    return await List(items), assert_type(await List(range(3)), int)
+
+
+@do(Maybe)
+async def half(n: int) -> int:
+    return await (Just(n // 2) if n % 2 == 0 else Nothing)
+
+
+Counter = State[Any, int]
+
+
+@do(Counter)
+async def label(prefix: str) -> str:
+    n = assert_type(await Counter.get(), int)
+    await Counter.put("a")  # error
+    return f"{prefix}{n}"
+
+
+@do(Reader[Any, bytes])
+async def length() -> int:
+    return len(assert_type(await Reader[Any, bytes].ask(), bytes))
+
+
+@do(Writer[Any, str])
+async def logged() -> int:
+    await Writer.tell("a")
+    return 1
+
+
+async def text() -> str:
+    return "a"
+
+
+class Own(Monad[T]):
+    def cost(self) -> int:
+        return 0
+
+
+def monads(n: int, own: Own[str]) -> None:
+    assert_type(pairs([b"a"]), List[tuple[bytes, int]])
+    assert_type(half(n).value_or(None), int | None)
+    assert_type(label("a").run(0), tuple[str, int])
+    assert_type(length().run(b"a"), int)
+    assert_type(logged().run(), tuple[int, tuple[str, ...]])
+    assert_type(do(Identity)(text)().value, str)
+    assert_type(do(Free)(text)(), Free[str])
+    assert_type(do(State)(text)().run(n)[0], str)
+    assert_type(do(Own)(text)().cost(), int)
+    outcome = do(Coroutine)(text)().resume()
+    assert_type(outcome.value if isinstance(outcome, Done) else outcome.continuation(1), str | Coroutine[str])
+    assert_type(List([n]).map(str).bind(lambda s: List([size(s)])).then(List.pure(b"a".upper())), List[bytes])
+    assert_type(List([size]).apply(List(["a"])), List[int])
+    assert_type(Maybe.traverse(half, [1]), Maybe[tuple[int, ...]])
+    assert_type(Search.sequence([choose([n])]), Search[tuple[int, ...]])
+    assert_type(Just(n).bind(half), Maybe[int])
+    assert_type(FreeApplicative.pure(n).map(str), FreeApplicative[str])
+    Free.lift(1).interpret(List, List).value  # error
+    half("a")  # error
+    label("a").run("a")  # error
+    List([n]).bind(half)  # error
+    List([n]).map(size)  # error
+    do(List)(size)  # error
+
+
+async def transformers(n: int) -> None:
+    assert_type(await do(StateT(List))(text)(), str)
+    assert_type(await do(ReaderT(List))(text)(), str)
+    assert_type(await do(WriterT(List))(text)(), str)
+    assert_type(await do(MaybeT(List))(text)(), str)
+    assert_type(await do(CoroutineT(List))(text)(), str)
+    assert_type(await do(ListT(StateT(Maybe)))(text)(), str)
+    assert_type(await StateT(List).lift(List([n])).map(str), str)
+    StateT(List).pure(n).run(0).value  # error
+
+
+edge = Index[int, str]("edge")
+
+
+@do(Search)
+async def rule(key: int) -> str:
+    assert_type(await edge.items(), tuple[int, str])
+    assert_type(await guard(key), None)
+    await edge.lookup("a")  # error
+    await edge.insert(1, 2)  # error
+    return await edge.lookup(await choose([key]))
+
+
+def searches(engine: Engine) -> None:
+    assert_type(solve(rule(1)), Iterator[str])
+    assert_type(engine.lookup(edge, 1), Collection[str])
+    assert_type(engine.items(edge), Collection[tuple[int, str]])
+    engine.insert(edge, "a", "b")  # error
+    engine.lookup(edge, "a")  # error
+    engine.add(rule)  # error
+    rule("a")  # error
