@@ -1,6 +1,7 @@
 import ast
 import json
 import random
+import re
 import shutil
 
 import pytest
@@ -99,3 +100,10 @@ def test_parallel_workers_see_every_registration(mypy):
     files = {"shapes.py": SHAPES, "parts.py": PARTS.replace("n: int", "n: list[int]"), "user.py": USER}
     for app, count in [(REGISTER, 0), ("import user\n", 1), (REGISTER, 0)]:
         assert len(mypy.errors(files | {"app.py": app}, "--num-workers=2")) == count
+
+
+def test_the_docs_show_what_mypy_prints(mypy):
+    program, output = re.search(
+        r"```py\n(.*?)```\n```text\n(.*?)```", (ROOT / "docs/typing.md").read_text(), re.S
+    ).groups()
+    assert mypy.output({"shop.py": program}, "--no-error-summary") == output

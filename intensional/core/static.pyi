@@ -1,4 +1,4 @@
-"""What only type checkers see. No value has these types, and this module is never imported at run time.
+"""What only type checkers see. No value has these types.
 
 A checker applies `__get__` to any attribute of a class, and cannot tell a method from a static method or from a
 field that holds a function. The overloads of `__get__` tell them apart by what the first parameter accepts.
@@ -7,12 +7,8 @@ field that holds a function. The overloads of `__get__` tell them apart by what 
 from collections.abc import Callable
 from typing import Any, Concatenate, TypeAlias
 
-
 class _Unrelated: ...
-
-
 class _Data(int, str, bytes, tuple[Any, ...], list[Any], dict[Any, Any], frozenset[Any], set[Any]): ...  # type: ignore[misc]
-
 
 TakesAnything: TypeAlias = Callable[Concatenate[_Unrelated, ...], object]
 """It may be a method or not, so its parameters go unchecked."""
