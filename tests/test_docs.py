@@ -22,7 +22,7 @@ def test_page(page, python):
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
     for script, output in re.findall(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", text, re.S):
         assert python(script) == output.strip()
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+    for link in re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"(?s)```.*?```|`.*?`", "", text)):
         assert (page.parent / link).exists()
 
 

@@ -3,13 +3,15 @@
 import io
 import pickle
 from collections.abc import Collection
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from intensional.cluster.wire import TravelError, Wire
+from intensional.core import shapes
+from intensional.portable.by_value import adopt
 from intensional.portable.checkpoints import BulkPickler
 from intensional.portable.errors import StaleCodeError
-from intensional.portable.libraries import PYTHON
+from intensional.portable.libraries import PYTHON, library_named
 from intensional.portable.parcels import Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
 from intensional.portable.survey import Survey
 from intensional.search.nodes import CONTINUATION
@@ -28,7 +30,9 @@ class Sender:
         self._survey, self._ignore = Survey(), ignore
         sites = snapshot.sites
         operands = [row[3] for row in snapshot.nodes if row[0] == CONTINUATION and type(sites[row[1]][0]) is int]
-        self._rules = [[step for step, _, _ in sites], [index for index, _ in snapshot.indexes], operands]
+        # The key of a class of the user's own goes with the class.
+        keys = [(cls, shapes.keys[id(cls)]) for cls in shapes.registered() if library_named(cls.__module__)]
+        self._rules = [[step for step, _, _ in sites], [index for index, _ in snapshot.indexes], operands, keys]
         self._survey.visit(self._rules)
         self._allowed = set(self._survey.objects)
         pickler = BulkPickler(io.BytesIO())
@@ -38,6 +42,7 @@ class Sender:
             raise TravelError(f"a value cannot travel to the workers: {culprit(Survey(), (), error)}.") from error
         self._survey.visit(pickler.kept)
         self._allowed.update(id(v) for variable in self._survey.variables.values() for v in variable.objects.values())
+        self._allowed.update(id(v) for v in self._survey.objects.values() if type(v) is FunctionType)
         # A fact that cannot be pickled is refused later, with the name of its index.
         self._others = [v for v in pickler.kept if id(v) in self._allowed or not _is_lone_resource(v)]
         if self._survey.has_engine:
@@ -84,6 +89,8 @@ class Receiver:
                 f'there or, if the results do not depend on it, pass ignore=["{keys[0][1]}"] to run.'
             )
         self._rules, self._ignore = unpacker.load(), shipment.ignore
+        for cls, key in self._rules[0][3]:
+            adopt(cls, key)
         self.wire = Wire(unpacker.load())
         self._before = self._variables()
 

@@ -23,6 +23,8 @@ epoch = 0
 known: dict[int, Shape] = {}
 _described: dict[int, Shape] = {}
 _sealed: set[int] = {id(cls) for cls in (*ATOMS, tuple, object)}
+keys: dict[int, Callable[[Any], object]] = {}
+"""What `register` was given."""
 _watched: dict[int, weakref.ref[type]] = {}
 
 
@@ -80,6 +82,7 @@ def register(cls: type[T], key: Callable[[T], object]) -> None:
 
     _watch(cls)
     _described[id(cls)] = Shape(PARTS, parts, step=_to_key)
+    keys[id(cls)] = key
     epoch += 1
     known.clear()
     if NATIVE:
@@ -91,12 +94,16 @@ def is_registered(cls: type) -> bool:
     return shape_of(cls).step is _to_key
 
 
+def registered() -> list[type]:
+    return [cls for key in list(keys) if (cls := _watched[key]())]
+
+
 def _to_key(value: object, position: int) -> str:
     return ".<key>"
 
 
 def _watch(cls: type) -> None:
-    key, tables = id(cls), (known, _described, _watched)
+    key, tables = id(cls), (known, _described, keys, _watched)
     if key not in _watched:
         _watched[key] = weakref.ref(cls, lambda _: [table.pop(key, None) for table in tables])
 

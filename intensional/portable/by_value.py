@@ -20,6 +20,7 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from intensional.core import shapes
 from intensional.core.errors import UsageError
 from intensional.core.function import Function
 from intensional.core.layout import MISSING
@@ -54,6 +55,7 @@ _local = _Local()
 # A token stands for a namespace or a code object in every process that it travels to.
 _tokens: dict[int, tuple[str, object]] = {}
 _own: dict[str, Any] = {}
+_adopted: dict[int, object] = {}
 _sites: dict[tuple[str, str, str | None], Site] = {}
 
 
@@ -171,11 +173,33 @@ class Packing:
                         return load_main, (thing.__qualname__,)
                     if reduction := decorated_again(thing):
                         return reduction
-                return super().reducer_override(thing)
+                return mended(thing, super().reducer_override(thing))
 
         with under(self):
             Pickler(file := io.BytesIO(), protocol=5).dump(value)
         return file.getvalue()
+
+
+def mended(thing: Any, reduction: Any) -> Any:
+    """What cloudpickle makes of a value, with what it would lose or fail on."""
+    if type(thing) is functools.cached_property:  # on 3.11 it holds a lock
+        return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
+    if id(thing) in shapes.keys and type(reduction) is tuple and len(reduction) == 6:
+        return *reduction[:2], (reduction[2], reduction[5], shapes.keys[id(thing)]), None, None, fill_class
+    return reduction
+
+
+def fill_class(cls: type, state: tuple[Any, Any, Any]) -> None:
+    attributes, fill, key = state
+    fill(cls, attributes)
+    adopt(cls, key)
+
+
+def adopt(cls: type, key: Any) -> None:
+    """Register a key that has come in a pickle, unless this process has given the class one itself."""
+    if shapes.keys.get(id(cls)) is _adopted.get(id(cls)) or id(cls) not in shapes.keys:
+        _adopted[id(cls)] = key
+        shapes.register(cls, key)
 
 
 def decorated_again(wrapper: Any) -> tuple[Any, ...] | None:

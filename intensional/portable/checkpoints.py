@@ -19,7 +19,7 @@ from intensional.monads.step import Step
 from intensional.portable.by_value import main_namespace
 from intensional.portable.errors import StaleCodeError, require_format
 from intensional.portable.libraries import PYTHON, module_name
-from intensional.portable.parcels import MAIN, Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
+from intensional.portable.parcels import MAIN, Key, Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
 from intensional.portable.survey import Survey, Variable
 from intensional.search.engine import IGNORED, Engine
 from intensional.search.errors import CheckpointError
@@ -123,6 +123,11 @@ def _unpack(parcels: list[Parcel], engine: Engine) -> Any:
                 f"cannot load this engine: its rules have changed since it was saved, in {listed(changed)}. Run the "
                 f'search again or, if no result depends on that, pass ignore=["{changed[0][1]}"] to Engine.load.'
             )
+        if gone := _renamed(parcel, unpacker.missing):
+            raise StaleCodeError(
+                f"cannot load this engine: this script has some of its rules' functions, but not {listed(gone)}. Run "
+                f'the search again or, to go on with the saved rules, pass ignore=["{gone[0][1]}"] to Engine.load.'
+            )
         if not unpacker.missing and not unpacker.changed:
             try:
                 return unpacker.load()
@@ -131,6 +136,15 @@ def _unpack(parcels: list[Parcel], engine: Engine) -> Any:
                 if parcel is parcels[-1] or any(module == MAIN for module, _ in parcel.definitions):
                     raise
     raise StaleCodeError(f"cannot load this engine: its rules need {listed(unpacker.missing)}, which is not defined.")
+
+
+def _renamed(parcel: Parcel, missing: list[Key]) -> list[Key]:
+    """The script's definitions that have gone, if others show that it is the same script."""
+    main = main_namespace()
+    defined = [key for key in sorted(parcel.definitions) if key[0] == MAIN]
+    if all(key in missing or isinstance(main[key[1]], type) for key in defined):
+        return []
+    return [key for key in defined if key in missing and key[1] not in IGNORED.get()]
 
 
 def _reduce(engine: Engine, protocol: int) -> tuple[Any, ...]:

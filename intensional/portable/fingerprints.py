@@ -164,12 +164,15 @@ class Contents(Definitions):
         rest = [None if contents is None else list(contents) for contents in (elements, entries)]
         if type(state) is dict and "__wrapped__" in state:  # a decorator's copy of a docstring
             state = {name: part for name, part in state.items() if name != "__doc__"}
-        # Objects with no state and no equality are sentinels too, and are told apart only by where they are kept.
-        is_blank = not state and len(arguments or ()) < 2 and shape_of(cls).kind == OBJECT
-        holder = self.holder(value) if is_blank and not library_named(cls.__module__) else None
+        holder = None if state else self.sentinel_name(value, arguments)
         build = None if build is copyreg.__newobj__ else build  # type: ignore[attr-defined]
         parts = ["object", cls, build, arguments, state, *rest, holder]
         return Expansion(parts, lambda at: {1: ".__class__", 4: ".__dict__"}.get(at, ".<pickled state>"))
+
+    def sentinel_name(self, value: object, arguments: tuple[object, ...] | None) -> str | None:
+        """Objects with no state and no equality are sentinels too, and are told apart only by where they are kept."""
+        is_blank = len(arguments or ()) < 2 and shape_of(type(value)).kind == OBJECT
+        return self.holder(value) if is_blank and not library_named(type(value).__module__) else None
 
     def irreducible(self, value: object, error: Exception) -> Expansion:
         raise Unstable(f"{a_or_an(type(value))} has no stable content") from error

@@ -16,6 +16,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from intensional.core.display import a_or_an
 from intensional.core.errors import IntensionalError
 from intensional.core.layout import MISSING
 from intensional.core.site import site_of
@@ -61,6 +62,7 @@ class Packer(Packing):
             for variable in named:
                 pairs = variable.objects.items() if variable.is_read else [(WHOLE, variable.value)]
                 self._ids |= {id(v): (variable.key, name) for name, v in pairs if (name == WHOLE) == is_whole}
+        self._nameless = {id(v): variable.name for variable in named if variable.is_read for v in variable.nameless}
         self._carriers: dict[int, FunctionType] = {}
         self._copied: dict[int, object] = {}
         self._file = io.BytesIO()
@@ -125,8 +127,15 @@ class Packer(Packing):
 
             def reducer_override(self, thing: Any) -> Any:
                 if type(thing) is CodeType:
-                    return *self.dispatch_table[CodeType](thing), packer._notes(thing), None, None, annotate_code
-                return packer._reduce(thing) or super().reducer_override(thing)
+                    # Some versions of cloudpickle blank the file's name, which tracebacks need.
+                    arguments = (Call(*self.dispatch_table[CodeType](thing)), thing.co_filename)
+                    return load_code, arguments, packer._notes(thing), None, None, annotate_code
+                if id(thing) in packer._nameless:
+                    raise pickle.PicklingError(
+                        f"it holds {a_or_an(type(thing))} from a set in {packer._nameless[id(thing)]!r}, and nothing "
+                        "tells that from the others there. Give each an attribute of its own, or keep them in a list"
+                    )
+                return packer._reduce(thing) or by_value.mended(thing, super().reducer_override(thing))
 
         return Pickler(self._file, protocol=5)
 
@@ -186,6 +195,10 @@ def fill_function(function: Any, state: tuple[dict[int, object], dict[str, objec
         function.__closure__[position].cell_contents = value
     for name, value in state[1].items():
         setattr(function, name, value)
+
+
+def load_code(code: CodeType, file: str) -> CodeType:
+    return code.replace(co_filename=file)
 
 
 def annotate_code(code: CodeType, notes: tuple[frozenset[str], object]) -> None:

@@ -14,6 +14,7 @@ from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from intensional.core import shapes
 from intensional.core.layout import MISSING
 from intensional.core.shape import OBJECT
 from intensional.core.shapes import ATOMS, shape_of
@@ -42,6 +43,8 @@ class Variable:
     digest: bytes = b""
     objects: dict[Name, object] = field(default_factory=dict)
     """What is in it that a copy would not equal."""
+    nameless: list[object] = field(default_factory=list)
+    """The look-alikes that only sets hold. The order of a set differs between processes."""
     reached: "set[Variable]" = field(default_factory=set)
 
     @property
@@ -79,19 +82,34 @@ class Survey(Tolerant):
             self._current = variable = self._waiting.popleft()
             graph = self._digest(variable.value)
             variable.digest = graph.digest(variable.value)
-            digests = [graph.digest(value) for value in self._met]
-            totals, counts = Counter(digests), Counter[bytes]()
-            for digest, value in zip(digests, self._met, strict=True):
-                # The order of a set differs between processes, so it cannot tell two look-alikes apart.
-                if value is variable.value or totals[digest] == 1 or not self._met_sets:
+            places = self._places_outside_sets(variable.value) if self._met_sets else {}
+            met = sorted(self._met, key=lambda value: places.get(id(value), len(places)))
+            digests = [graph.digest(value) for value in met]
+            in_sets = Counter(d for d, v in zip(digests, met, strict=True) if places and id(v) not in places)
+            counts = Counter[bytes]()
+            for digest, value in zip(digests, met, strict=True):
+                if id(value) in places or in_sets[digest] <= 1:
                     variable.objects[WHOLE if value is variable.value else (digest, counts[digest])] = value
+                elif shape_of(type(value)).kind == OBJECT:
+                    variable.nameless.append(value)
                 counts[digest] += 1
         self._current = None
+
+    def _places_outside_sets(self, root: object) -> dict[int, int]:
+        """Numbers what can be reached without entering a set, by address."""
+        places: dict[int, int] = {}
+        work = [root]
+        while work:
+            if id(value := work.pop()) not in places:
+                places[id(value)] = len(places)
+                work += self._parts.get(id(value), ())
+        return places
 
     def _digest(self, root: object) -> Graph:
         self._met: list[object] = []
         self._cells: list[tuple[str, object]] = []
         self._met_sets = False
+        self._parts: dict[int, list[object]] = {}
         graph = Graph(self.expand)
         graph.digest(root)
         self.objects.update((id(value), value) for value in self._met)
@@ -132,9 +150,14 @@ class Survey(Tolerant):
             # Reading adds to it.
             blank = value.default_factory()
             entries = [entry for entry in value.items() if type(entry[1]) is not type(blank) or entry[1]]
-            return Expansion(["defaultdict", value.default_factory, *entries])
-        expansion = super().expand(value)
-        self._met_sets |= expansion.unordered and not ATOMS.issuperset(map(type, expansion.parts))
+            expansion = Expansion(["defaultdict", value.default_factory, *entries])
+        else:
+            expansion = super().expand(value)
+        if id(value) in shapes.keys:
+            expansion = Expansion([*expansion.parts, "<key>", shapes.keys[id(value)]])
+        if parts := [part for part in expansion.parts if type(part) not in ATOMS]:
+            self._met_sets |= expansion.unordered
+            self._parts[id(value)] = [] if expansion.unordered else parts
         return expansion
 
     def reads(
@@ -186,6 +209,8 @@ class Survey(Tolerant):
         if expansion.parts[0] == "object" and type(state := expansion.parts[4]) is dict:
             lazy = [n for n in state if isinstance(n, str) and type(getattr(type(value), n, None)) is cached_property]
             expansion.parts[4] = {name: part for name, part in state.items() if name not in lazy} or None
+            if lazy and not expansion.parts[4]:  # it must count as it did while it had no attributes
+                expansion.parts[-1] = self.sentinel_name(value, expansion.parts[3])
         return expansion
 
     def holder(self, value: object) -> str:

@@ -57,13 +57,13 @@ def read(path: Path) -> bytes:
         magic, header = file.read(len(_MAGIC)), file.read(_HEADER.size)
         if not _MAGIC.startswith(magic):
             raise CheckpointError(f"{name} is not a checkpoint. Engine.load reads what Engine.save wrote.")
-        if header and header[0] != FORMAT:
+        if header and header[0] > FORMAT:
             raise CheckpointError(
                 f"{name} has format {header[0]}, and this release reads up to {FORMAT}. Upgrade intensional."
             )
         body = file.read()
     if len(header) < _HEADER.size or len(body) < _HEADER.unpack(header)[1]:
         raise CheckpointError(f"the checkpoint {name} is truncated. Use an earlier copy, or run the search again.")
-    if _HEADER.unpack(header)[1:] != (len(body), zlib.crc32(body)):
+    if _HEADER.unpack(header) != (FORMAT, len(body), zlib.crc32(body)):
         raise CheckpointError(f"the checkpoint {name} is damaged. Use an earlier copy, or run the search again.")
     return body

@@ -12,9 +12,10 @@ from collections import defaultdict
 import pytest
 from dask.base import tokenize
 
-from intensional import IntensionalError, intensional
+from intensional import IntensionalError, const, intensional
 from intensional.monads import Just, do
 from intensional.search import Engine, Index, LimitError, Search, choose
+from tests.portable.test_checkpoints import GRAPH
 from tests.search import programs
 from tests.search.programs import adder, facts, finished, program
 
@@ -279,12 +280,16 @@ def test_a_worker_that_is_killed_changes_nothing(client, tmp_path, small):
     assert os.path.exists(flag) and sorted(n for n, _ in engine.lookup(result, ())) == list(range(256))
 
 
+class Opaque: ...
+
+
 def test_equal_functions_are_one_task(client, python):
     assert tokenize(adder(1)) == tokenize(adder(1)) != tokenize(adder(1.0))
     assert client.submit(adder(1), 1).key == client.submit(adder(1), 1).key
     assert tokenize(Just(adder(1))) == tokenize(Just(adder(1))) != tokenize(Just(adder(2)))
     first, second = closing_over(rows := []), closing_over([])
     assert tokenize(first) == tokenize(closing_over(rows)) != tokenize(second)
+    assert tokenize(const(((node := Opaque()),))) == tokenize(const((node,))) != tokenize(const((Opaque(),)))
     source = (
         "import dask.base, intensional; k = {'a', 'b'}; print(dask.base.tokenize(intensional.intensional(lambda: k)))"
     )
@@ -316,6 +321,28 @@ print("same")"""
     assert python(cells, IPYTHONDIR=".") == "same"
     python(f"open('only_here.py', 'w').write({rules!r})")
     assert python("from only_here import *" + run) == "same"
+
+
+def test_a_script_s_keys_lambdas_and_file_name_reach_the_workers(client, python):
+    run = f"""
+import argparse, traceback
+from distributed import Client
+register(argparse.FileType, lambda kind: kind._mode)
+@do(Search)
+async def apply(f):
+    await out.insert("made", f(await choose("rwrw")))
+with Client({client.scheduler.address!r}) as client:
+    (engine := Engine()).add(rule())
+    engine.add(apply(lambda mode: argparse.FileType(mode)))
+    engine.run(client=client)
+    print(sorted(token.at for token in engine.lookup(out, True)), len(engine.lookup(out, "made")))
+    engine.add(apply(lambda mode: 1 / 0))
+    try:
+        engine.run(client=client)
+    except ZeroDivisionError as error:
+        print(traceback.extract_tb(error.__traceback__)[-1].line)
+"""
+    assert python(GRAPH + run) == "[0, 1, 2] 2\nengine.add(apply(lambda mode: 1 / 0))"
 
 
 def test_without_dask_the_error_names_the_extra(python):

@@ -152,6 +152,68 @@ def test_changed_rules_are_refused_by_name(resume, old, new, name):
     assert name in (message := resume(old, new)) and "changed" in message
 
 
+def test_a_renamed_helper_does_not_pass_for_another_script(resume):
+    assert "'after'" in resume("after(", "later(")
+
+
+GRAPH = """
+import functools
+from intensional import register
+from intensional.monads import do
+from intensional.search import Engine, Index, LimitError, Search, choose
+out = Index("out")
+class Node: ...
+class Graph:
+    @functools.cached_property
+    def rows(self):
+        return [0]
+class Token:
+    def __init__(self, at):
+        self.at = at
+    def __eq__(self, other):
+        return True
+    def __hash__(self):
+        return 0
+register(Token, lambda token: token.at)
+nodes = [Node() for _ in range(6)]
+LAZY, TABLE = Graph(), {"goals": set(nodes[:3]), "nodes": nodes}
+@do(Search)
+async def rule():
+    at = await choose(LAZY.rows) + await choose(range(6))
+    node = list(TABLE["nodes"])[at]
+    await choose([0])
+    await out.insert(node in TABLE["goals"], Token(at))
+"""
+HALT = """
+(engine := Engine()).add(rule())
+try:
+    engine.run(max_steps=8, checkpoint="saved")
+except Exception as error:
+    print(error)
+"""
+GO_ON = """
+from intensional.search import Engine, Index
+(engine := Engine.load("saved")).run()
+print([token.at for token in engine.lookup(Index("out"), True)])
+"""
+
+
+@pytest.mark.parametrize("definitions", [GRAPH, ""], ids=["same script", "another"])
+def test_look_alikes_lazy_attributes_and_registered_keys_are_kept(python, definitions):
+    python(GRAPH + HALT)
+    assert python(definitions + GO_ON) == "[0, 1, 2]"
+
+
+def test_a_look_alike_that_only_sets_hold_is_refused(python):
+    assert "a Node from a set in 'TABLE'" in python(GRAPH.replace('"nodes": nodes', '"nodes": set(nodes)') + HALT)
+
+
+def test_a_changed_key_is_refused(python):
+    python(GRAPH + HALT)
+    loader = GRAPH.replace("token.at)", "token.at % 2)") + LOAD.replace("IGNORE", "()")
+    assert "changed since it was saved, in 'Token'" in python(loader)
+
+
 def test_a_change_can_be_ignored(resume):
     assert resume('"by": 1', '"by": 3', ["STEP"]) == "7 1 False"
 
@@ -224,6 +286,7 @@ def test_a_file_that_is_cut_damaged_foreign_or_newer_is_refused(tmp_path):
     cases = [(whole[:n], "truncated") for n in (0, 5, at, at + 3, 60, len(whole) - 1)]
     cases += [(whole[:99] + bytes([whole[99] ^ 1]) + whole[100:], "damaged"), (whole + b"x", "damaged")]
     cases += [(b"some text", "not a checkpoint"), (whole[:at] + b"\x02" + whole[at + 1 :], "format 2")]
+    cases += [(whole[:at] + b"\x00" + whole[at + 1 :], "damaged")]
     for content, problem in cases:
         path.write_bytes(content)
         with pytest.raises(IntensionalError, match=f"saved.* {problem}"):
