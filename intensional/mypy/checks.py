@@ -20,13 +20,14 @@ from mypy.nodes import (
     RefExpr,
     Var,
 )
-from mypy.types import Instance, Type, get_proper_type
+from mypy.types import Instance, NoneType, PartialType, Type, get_proper_type
 
 from intensional.core import breaches
 from intensional.core.site import site_of
 from intensional.monads.notation import source as block_source
 from intensional.monads.notation.program import program_of
 from intensional.mypy import trees
+from intensional.mypy.flow import is_blank
 from intensional.mypy.sources import Sources
 from intensional.mypy.terms import HASH, ORD, Member, Terms, of_options
 from intensional.mypy.verdicts import Judge
@@ -73,9 +74,10 @@ class Checks:
         """Check the locals that live across this await, by the types that they have here."""
         function = self.checker.scope.current_function()
         terms = self._block_terms(function) if isinstance(function, FuncDef) else None
-        if terms is None or not terms.members or not isinstance(function, FuncDef):
+        if terms is None or not isinstance(function, FuncDef):
             return
         if function not in self._locals:
+            self._refuse_assignments(function, function)
             self._locals[function] = trees.local_names(function)
         for name, use in sorted(self._locals[function].items()):
             declared = None if name in terms.by_identity else self._narrowed(use)
@@ -87,7 +89,9 @@ class Checks:
                 message = breach.text("keep", " across the await")
             else:
                 continue
-            if name in self._checked_at(function, terms, context.line):
+            if name in self._checked_at(function, terms, context.line) and (
+                isinstance(get_proper_type(declared), NoneType | PartialType) or not self._is_blank(use, context)
+            ):
                 self._report(message, terms, context)
 
     def type_of(self, expression: Expression) -> Type:
@@ -124,8 +128,13 @@ class Checks:
         terms: Terms,
         context: Context,
     ) -> None:
-        if name not in terms.by_identity and (breach := self._breach(name, value, declared, members)):
+        breach = None if name in terms.by_identity else self._breach(name, value, declared, members)
+        if breach and (breach.offender == "NoneType" or not self._is_blank(value, context)):
             self._report(breach.text("capture"), terms, context)
+
+    def _is_blank(self, value: Expression, context: Context) -> bool:
+        source = self.sources.of(self.module)
+        return isinstance(value, NameExpr) and source is not None and is_blank(source.nodes, value.name, context.line)
 
     def _breach(
         self, name: str, value: Expression, declared: Type | None, members: Iterable[Member]

@@ -14,7 +14,9 @@ from types import CodeType
 from typing import NamedTuple
 
 from intensional.monads.notation.source import first_line, nested_code
+from intensional.mypy.flow import assigned_values
 
+_MAKERS = ("intensional", "const", "partial", "Constraint")
 _Definition = ast.FunctionDef | ast.AsyncFunctionDef
 
 
@@ -64,11 +66,16 @@ class Source:
         return None
 
     def is_assigned_once(self, name: str, line: int) -> bool:
-        """In the outermost function around this line, or else in the whole file."""
+        """And from the library's own calls. In the outermost function around this line, or else in the whole file."""
         functions = (node for node in self.nodes if isinstance(node, _Definition))
         scope = next((node for node in functions if node.lineno <= line <= (node.end_lineno or 0)), None)
-        names = [node for node in (ast.walk(scope) if scope else self.nodes) if isinstance(node, ast.Name)]
-        return sum(node.id == name and isinstance(node.ctx, ast.Store) for node in names) == 1
+        values = list(assigned_values(scope or self.nodes[0], name)) if self.nodes else []
+        return len(values) == 1 and self._is_made_here(values[0])
+
+    def _is_made_here(self, value: ast.expr | None) -> bool:
+        if isinstance(value, ast.Call):
+            return self.name_of(value.func) in _MAKERS or self._is_made_here(value.func)
+        return isinstance(value, ast.BinOp)
 
     @functools.cached_property
     def constraints(self) -> dict[str, object]:
@@ -84,22 +91,28 @@ class Source:
     def registrations(self) -> list[Registration]:
         functions = [node for node in self.nodes if isinstance(node, _Definition)]
         uses = [
-            (node.func, [*node.args[:1], *(k.value for k in node.keywords if k.arg == "cls")])
+            (
+                node.func,
+                [*node.args[:1], *(k.value for k in node.keywords if k.arg == "cls")],
+                len(node.args + node.keywords),
+            )
             for node in self.nodes
             if isinstance(node, ast.Call)
         ]
         uses += [
-            (used, [p.annotation for p in (*f.args.posonlyargs, *f.args.args)[:1] if p.annotation])
+            (used, [p.annotation for p in (*f.args.posonlyargs, *f.args.args)[:1] if p.annotation], 1)
             for f in functions
             for used in f.decorator_list
         ]
         found = []
-        for used, classes in uses:
+        for used, classes, count in uses:
             if self.name_of(used) == "register":
-                receiver = (self.name_of(used.value) or "") if isinstance(used, ast.Attribute) else "intensional"
-                if not any(function.name == receiver for function in functions):  # one of singledispatch
+                receiver = (self.name_of(used.value) or "") if isinstance(used, ast.Attribute) else "register"
+                is_key = receiver in ("intensional", "register")
+                # A function of that name is the user's own `register`, or one of singledispatch.
+                if (count == 2 or not is_key) and not any(function.name == receiver for function in functions):
                     names = frozenset().union(*map(self._class_names, classes))
-                    found.append(Registration(None if receiver == "intensional" else receiver, names))
+                    found.append(Registration(None if is_key else receiver, names))
         return found
 
     def _class_names(self, node: ast.expr) -> frozenset[str]:
@@ -110,11 +123,18 @@ class Source:
         name = self.name_of(node)
         if name and not isinstance(node, ast.Subscript) and name not in self._variables:
             return frozenset([name])
+        if "intensional" not in self.text and not isinstance(node, ast.Subscript):
+            return frozenset()
         return frozenset(filter(None, map(self.name_of, self.nodes))) | {"NoneType"}  # it could be any of them
 
     @functools.cached_property
     def _imported(self) -> dict[str, str]:
-        return {node.asname: node.name for node in self.nodes if isinstance(node, ast.alias) and node.asname}
+        found = {node.asname: node.name for node in self.nodes if isinstance(node, ast.alias) and node.asname}
+        for node in self.nodes:
+            match node:
+                case ast.Assign([ast.Name(alias)], ast.Name("register")):
+                    found[alias] = "register"
+        return found
 
     @functools.cached_property
     def _variables(self) -> set[str]:
@@ -172,7 +192,9 @@ class Sources:
         for _, source in self.mentioning("Constraint"):
             for variable, label in source.constraints.items():
                 labels.setdefault(variable, set()).add(label)
-        found = (entry for _, source in self.mentioning("register") for entry in source.registrations)
+        # Many libraries have a `register` of their own.
+        sources = (s for _, s in self.mentioning("register") if constraint in s.text or "intensional" in s.text)
+        found = (entry for source in sources for entry in source.registrations)
         return {
             name for entry in found if constraint in labels.get(entry.receiver, [constraint]) for name in entry.classes
         }

@@ -169,15 +169,17 @@ class Judge:
         return name in _ABSTRACT or name.startswith("Supports") or not bases.isdisjoint(("Protocol", "ABC"))
 
     def _has_better_subclass(self, info: TypeInfo, depth: int) -> bool:
-        if info.is_final or self._is_stub(info):
+        if info.is_final or info.fullname in CONTAINERS or info.fullname in _ATOMS:
             return False
-        for module, name in self._sources.subclasses(info.name):
+        siblings = self._checker.modules[info.module_name].names if self._is_stub(info) else ()
+        for module, name in (*((info.module_name, name) for name in siblings), *self._sources.subclasses(info.name)):
             # Whether another module has been analysed yet depends on the cache, and the verdict must not.
             subclass = (
                 self._class_named(module, name) if module in (info.module_name, self._checker.tree.fullname) else None
             )
-            if subclass is None or (
-                subclass is not info
+            if (subclass is None and not self._is_stub(info)) or (
+                subclass is not None
+                and subclass is not info
                 and subclass.has_base(info.fullname)
                 and not self._offender(fill_typevars_with_any(subclass), depth)
             ):

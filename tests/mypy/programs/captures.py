@@ -1,5 +1,6 @@
 """Each `case_` function either has a line that ends in `# error` and raises, or has none and returns."""
 
+import datetime
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -351,3 +352,65 @@ def case_a_block_in_a_class() -> None:
             return z
 
     Rules.block(1j)
+
+
+def case_locals_that_are_still_none_or_unbound() -> None:
+    rows: list[int] | None = None
+    intensional(lambda: rows)
+
+    @do(Maybe)
+    async def block() -> object:
+        best: list[int] | None = None
+        parts: list[int]
+        if not chance():
+            parts = numbers()
+        elif await Just(1):
+            parts = best = numbers()
+        return best, parts
+
+    block()
+
+
+def case_a_local_that_an_earlier_round_assigns() -> None:
+    @do(Maybe)
+    async def block() -> object:
+        best: list[int] | None = None
+        for _ in "ab":
+            await Just(1)  # error
+            best = best or numbers()
+        return best
+
+    block()
+
+
+def case_an_element_in_a_variable() -> None:
+    table = {"strict": intensional(total), "lax": intensional(total, Eq)}
+    chosen = table["lax"]
+    chosen.partial(numbers())
+
+
+def register(*handlers: object) -> None: ...
+
+
+def case_another_function_called_register() -> None:
+    rows: list[int] = list()  # noqa: C408
+    register(rows, id)
+    intensional(lambda: rows)  # error
+
+
+def case_a_standard_class_whose_subclass_has_an_instance() -> None:
+    Size.register(datetime.datetime, id)
+
+    def make(day: datetime.date) -> None:
+        intensional(lambda: day, Size)
+
+    make(datetime.datetime.now())
+
+
+def case_a_block_that_assigns_a_global() -> None:
+    @do(Maybe)
+    async def block() -> None:  # error
+        global counter
+        counter = await Just(1)
+
+    block()
