@@ -10,6 +10,7 @@ class Maker:
     def __init__(self, fallback: Callable[..., Any], /) -> None: ...
     def __call__(self, *args: Any, **kwargs: Any) -> Any: ...
 
+Caller: Any
 Hasher: Any
 Tables: Any
 

@@ -161,6 +161,7 @@ if NATIVE and not TYPE_CHECKING:
         check_items,
         walk_equal,
         walk_order,
+        shapes.shape_of(tuple).parts,
     )
 _finish(Function, _doc)
 if NATIVE and not TYPE_CHECKING:

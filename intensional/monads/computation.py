@@ -3,6 +3,7 @@
 import copyreg
 import weakref
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, ClassVar, Generic, Self
 
 from intensional.core.constraints import Eq
@@ -76,8 +77,8 @@ class Computation(Monad[A]):
         return family._node(MAP, results, unlinked)
 
     @classmethod
-    def _enter(cls, step: Step, arguments: tuple[Any, ...]) -> Any:
-        return cls._node(CALL, step, arguments)
+    def _entrance(cls, step: Step) -> Callable[[tuple[Any, ...]], Any]:
+        return partial(cls._node, CALL, step)
 
     @classmethod
     def _resume(cls, step: Step, held: tuple[Any, ...], value: object) -> Any:

@@ -49,8 +49,8 @@ class Eager(Computation[A]):
         return cls._finish(super().traverse(f, items))
 
     @classmethod
-    def _enter(cls, step: Step, arguments: tuple[Any, ...]) -> Any:
-        return cls._finish(cls._family._node(CALL, step, arguments))
+    def _entrance(cls, step: Step) -> Callable[[tuple[Any, ...]], Any]:
+        return lambda arguments: cls._finish(cls._family._node(CALL, step, arguments))
 
     @classmethod
     def _continue(cls, stack: Stack, value: object) -> Any:

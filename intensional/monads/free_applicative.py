@@ -49,7 +49,7 @@ class FreeApplicative(Computation[A], family=True):
         return cls._node(ALL, programs)  # type: ignore[return-value]
 
     @classmethod
-    def _enter(cls, step: object, arguments: object) -> NoReturn:
+    def _entrance(cls, step: object) -> NoReturn:
         raise _no_bind()
 
     @property

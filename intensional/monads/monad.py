@@ -111,9 +111,9 @@ class Monad(Comparable, Generic[A]):
         return results.map(unlinked)
 
     @classmethod
-    def _enter(cls, step: "Step", arguments: tuple[Any, ...]) -> Any:
-        """The value of calling a block."""
-        return cls.pure(None).bind(step.continuation(arguments))
+    def _entrance(cls, step: "Step") -> Callable[[tuple[Any, ...]], Any]:
+        """What gives the value of calling a block, from its arguments."""
+        return lambda arguments: cls.pure(None).bind(step.continuation(arguments))
 
     @classmethod
     def _resume(cls, step: "Step", held: tuple[Any, ...], value: object) -> Any:

@@ -253,3 +253,41 @@ def test_register_refuses_what_cannot_work():
     register(Selfish, lambda value: value)
     with pytest.raises(IntensionalError, match="returned a Selfish"):
         holding(Selfish())
+
+
+Couple = collections.namedtuple("Couple", "left right")
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 31, 32, 33, 47, 48, 49, 95, 96, 97, 200])
+def test_small_and_large_composites_follow_one_rule(size):
+    """The accelerator has a short cut for small values, and for classes that it has met."""
+    token = object()
+
+    def value(first=1, couple=Couple, order=1):
+        colliding = frozenset([0, 8, 16, 2**61 - 1][::order])
+        return (*(couple(n, token) for n in range(size)), frozenset([first]), colliding)
+
+    for _ in range(2):
+        assert holding(value()) == holding(value(order=-1))
+        assert hash(holding(value())) == hash(holding(value(order=-1)))
+        assert holding(value()) != holding(value(first=True))
+        assert (holding(value()) == holding(value(couple=lambda *parts: parts))) == (size == 0)
+
+
+def test_a_hash_does_not_depend_on_whether_the_class_was_met_before():
+    class Token:
+        pass
+
+    fresh = collections.namedtuple("Fresh", "a b")
+    value = (fresh(Token(), frozenset([fresh(1, "x")])),)
+    assert len({hash(holding(value)) for _ in range(3)}) == 1
+
+
+def test_registering_a_class_that_was_compared_by_identity():
+    class Token:
+        pass
+
+    first, second = (Token(),), (Token(),)
+    assert len({holding(first), holding(second), holding(first)}) == 2
+    register(Token, key=lambda token: 0)
+    assert len({holding(first), holding(second), holding(first)}) == 1

@@ -345,3 +345,14 @@ def test_misusing_the_decorator_names_the_cause():
     ]:
         with pytest.raises(DoError, match=message):
             call()
+
+
+def test_each_of_many_calls_sees_the_outside_variables_as_they_are(monkeypatch):
+    @do(List)
+    async def block():
+        return await List.pure((cell, RATE, ascii))
+
+    for cell, rate, hidden in [(1, 2, None), (1.0, 2, None), (1.0, 3, None), (1.0, 3, "hidden"), (1, 2, None)]:
+        monkeypatch.setitem(globals(), "RATE", rate)
+        with mock.patch.dict(globals(), {"ascii": hidden} if hidden else {}):
+            assert {repr(list(block())) for _ in range(3)} == {repr([(cell, rate, ascii)])}

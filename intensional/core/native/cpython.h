@@ -26,6 +26,25 @@ static inline int has_type_parameters(PyFunctionObject *fn)
 #endif
 }
 
+/* It is never zero, and changes with each change of the dict. */
+static inline uint64_t dict_version(PyObject *dict)
+{
+    _Py_COMP_DIAG_PUSH
+    _Py_COMP_DIAG_IGNORE_DEPR_DECLS
+    return ((PyDictObject *)dict)->ma_version_tag;
+    _Py_COMP_DIAG_POP
+}
+
+/* The next element of a set that has one, borrowed. */
+static inline PyObject *next_element(PyObject *set, Py_ssize_t *position)
+{
+    const setentry *entry;
+    do
+        entry = &((PySetObject *)set)->table[(*position)++];
+    while (entry->key == NULL || entry->hash == -1);
+    return entry->key;
+}
+
 /* Gives the value of an int that has at most one digit. */
 static inline int small_int(PyObject *number, Py_ssize_t *value)
 {

@@ -205,6 +205,9 @@ static inline int step(Walk *walk, PyObject *left, PyObject *right)
 /* Compares two values for which `glance` was undecided. */
 int equal_composites(PyObject *left, PyObject *right)
 {
+    int answer = small_equal(left, right);
+    if (answer != UNDECIDED)
+        return answer;
     Walk walk;
     walk.stack = walk.initial;
     walk.depth = 0;
@@ -213,7 +216,7 @@ int equal_composites(PyObject *left, PyObject *right)
     walk.merged = walk.hashes = (Table){0};
     walk.rare[0] = walk.rare[1] = NULL;
 
-    int answer = step(&walk, left, right);
+    answer = step(&walk, left, right);
     while (walk.depth > 0) {
         Pair pair = walk.stack[--walk.depth];
         if (answer == SAME)

@@ -11,7 +11,7 @@ typedef struct {
 
 static inline void absorb(Frame *frame, Py_uhash_t hash)
 {
-    frame->hash = frame->unordered ? frame->hash + mix(mix(1, hash), 1) : mix(frame->hash, hash);
+    frame->hash = frame->unordered ? mix_unordered(frame->hash, hash) : mix(frame->hash, hash);
 }
 
 /* The hash of a slot that needs no walk, or -1. */
@@ -206,7 +206,7 @@ done:
 
 Py_hash_t hash_composite(PyObject *value)
 {
-    Py_hash_t hash = flat_tuple_hash(value);
+    Py_hash_t hash = small_hash(value);
     if (hash != -1)
         return hash;
     /* A user's __hash__ may come back here, with no Python frame in between to count the depth. */

@@ -11,19 +11,8 @@ static inline Py_hash_t hash_of(Tables *self, PyObject *value)
 {
     if (is_atom(value))
         return atom_hash(value);
-    Py_hash_t hash = flat_tuple_hash(value);
+    Py_hash_t hash = small_hash(value);
     return hash != -1 ? hash : hash_with(value, &self->hashes);
-}
-
-static inline int equal(PyObject *left, PyObject *right)
-{
-    int answer = glance(left, right);
-    if (answer == UNDECIDED && PyTuple_CheckExact(left)) {
-        answer = PyTuple_GET_SIZE(left) == PyTuple_GET_SIZE(right);
-        for (Py_ssize_t at = 0; answer == SAME && at < PyTuple_GET_SIZE(left); at++)
-            answer = glance(FIELD(left, at), FIELD(right, at));
-    }
-    return answer == UNDECIDED ? equal_composites(left, right) : answer;
 }
 
 #define EACH_CANDIDATE(finder, hash, id)                                                                               \
@@ -42,7 +31,7 @@ Id find_value(Tables *self, PyObject *value, int add, int *found)
     Id id;
     EACH_CANDIDATE(self->value_finder, hash, id)
     {
-        if ((*found = equal(self->values.at[id], value)) != 0)
+        if ((*found = exact_equal(self->values.at[id], value)) != 0)
             return *found > 0 ? id : NO_ID;
     }
     id = add ? add_value(self, value) : NO_ID;
@@ -68,18 +57,31 @@ Id new_node(Tables *self, int kind, Id owner, Id receiver, PyObject *const *held
     return (Id)self->nodes.count++;
 }
 
+Py_hash_t hash_held(Tables *self, PyObject *const *held, Py_ssize_t count)
+{
+    Py_uhash_t mixed = 0;
+    for (Py_ssize_t at = 0; at < count; at++) {
+        Py_hash_t part = hash_of(self, held[at]);
+        if (part == -1)
+            return -1;
+        mixed = mix(mixed, part);
+    }
+    return finish_hash(mixed);
+}
+
 /* The continuation, or with NO_ID as its receiver the table of the call. If `is_new` is zero on entry, one that is
  * not there gives NO_ID with no error set. */
 Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize_t count, int *is_new)
 {
-    Py_uhash_t mixed = mix(mix(0, site), receiver);
-    for (Py_ssize_t at = 0; at < count; at++) {
-        Py_hash_t part = hash_of(self, held[at]);
-        if (part == -1)
-            return NO_ID;
-        mixed = mix(mixed, part);
-    }
-    uint32_t hash = fold(mixed);
+    return find_hashed_node(self, site, receiver, held, count, hash_held(self, held, count), is_new);
+}
+
+Id find_hashed_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize_t count, Py_hash_t held_hash,
+                    int *is_new)
+{
+    if (held_hash == -1)
+        return NO_ID;
+    uint32_t hash = fold(mix(mix(held_hash, site), receiver));
     Id id;
     int add = *is_new;
     *is_new = 0;
@@ -88,7 +90,7 @@ Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize
         Node *node = &self->nodes.at[id];
         int same = node->owner == site && node->receiver == receiver;
         for (Py_ssize_t at = 0; same > 0 && at < count; at++)
-            same = equal(self->kept.at[node->held + at], held[at]);
+            same = exact_equal(self->kept.at[node->held + at], held[at]);
         if (same != 0)
             return same > 0 ? id : NO_ID;
     }

@@ -12,6 +12,8 @@ PyObject *shape_of(PyTypeObject *type)
         return NULL;
     PyObject *shape = Py_XNewRef(PyDict_GetItemWithError(reference.shapes, key));
     Py_DECREF(key);
+    if (shape != NULL)
+        note_shape(type, shape);
     return shape != NULL || PyErr_Occurred() ? shape : PyObject_CallOneArg(reference.shape_of, (PyObject *)type);
 }
 
@@ -81,7 +83,8 @@ static int execute(PyObject *module)
         PyErr_SetString(PyExc_ImportError, "the accelerator can be loaded only once in a process");
         return -1;
     }
-    if (PyModule_AddType(module, &MakerType) < 0 || PyModule_AddType(module, &HasherType) < 0)
+    if (PyModule_AddType(module, &MakerType) < 0 || PyModule_AddType(module, &HasherType) < 0 ||
+        PyModule_AddType(module, &CallerType) < 0)
         return -1;
     return PyModule_AddType(module, &TablesType);
 }

@@ -21,13 +21,13 @@ typedef struct {
 /* What `setup` is given, in order, after the base class. */
 typedef struct {
     PyObject *missing, *revealing, *default_constraint, *shapes, *shape_of, *unhashable;
-    PyObject *prepare, *settle, *check_items, *walk_equal, *walk_order;
+    PyObject *prepare, *settle, *check_items, *walk_equal, *walk_order, *parts_of_tuple;
 } Reference;
 
 extern Reference reference;
 extern int epoch;
 extern PyTypeObject *FunctionType;
-extern PyTypeObject MakerType, HasherType;
+extern PyTypeObject MakerType, HasherType, CallerType;
 
 /* module.c */
 PyObject *shape_of(PyTypeObject *type);
@@ -69,6 +69,11 @@ int table_traverse(const Table *table, visitproc visit, void *arg);
 void table_free(Table *table);
 int grow_stack(void **stack, void *initial, Py_ssize_t *capacity, size_t item_size);
 
+/* small.c. `small_hash` gives -1 and `small_equal` UNDECIDED if a walk is needed. `glance` comes before the latter. */
+void note_shape(PyTypeObject *type, PyObject *shape);
+Py_hash_t small_hash(PyObject *value);
+int small_equal(PyObject *left, PyObject *right);
+
 /* hash.c, equal.c and order.c. Each returns -1 on an error, except `exact_order`, which gives a Python int. */
 Py_hash_t hash_with(PyObject *value, Table *memo);
 Py_hash_t hash_composite(PyObject *value);
@@ -97,6 +102,11 @@ static inline Py_uhash_t mix(Py_uhash_t so_far, Py_uhash_t part)
     return (Py_uhash_t)(mixed ^ mixed >> 29);
 }
 
+static inline Py_uhash_t mix_unordered(Py_uhash_t so_far, Py_uhash_t part)
+{
+    return so_far + mix(mix(1, part), 1);
+}
+
 static inline Py_hash_t finish_hash(Py_uhash_t hash)
 {
     return hash == (Py_uhash_t)-1 ? 1 : (Py_hash_t)hash;
@@ -114,20 +124,6 @@ static inline Py_hash_t atom_hash(PyObject *value)
     if (type == &PyFloat_Type && isnan(PyFloat_AS_DOUBLE(value)))
         return 0;
     return type == &PyUnicode_Type ? type->tp_hash(value) : finish_hash(type->tp_hash(value) + (Py_uhash_t)type);
-}
-
-/* The hash of a short tuple of atoms, the commonest composite, as the walk would give it. Otherwise -1. */
-static inline Py_hash_t flat_tuple_hash(PyObject *value)
-{
-    if (!PyTuple_CheckExact(value) || PyTuple_GET_SIZE(value) >= UNRECORDED_PARTS)
-        return -1;
-    Py_uhash_t hash = (Py_uhash_t)&PyTuple_Type;
-    for (Py_ssize_t at = 0; at < PyTuple_GET_SIZE(value); at++) {
-        if (!is_atom(FIELD(value, at)))
-            return -1;
-        hash = mix(hash, atom_hash(FIELD(value, at)));
-    }
-    return finish_hash(mix(hash, PyTuple_GET_SIZE(value)));
 }
 
 static inline Py_hash_t exact_hash(PyObject *value)

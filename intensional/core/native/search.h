@@ -109,6 +109,9 @@ int grow_queue(Tables *self);
 Id find_value(Tables *self, PyObject *value, int add, int *found);
 Id add_value(Tables *self, PyObject *value);
 Id new_node(Tables *self, int kind, Id owner, Id receiver, PyObject *const *held, Py_ssize_t count);
+Py_hash_t hash_held(Tables *self, PyObject *const *held, Py_ssize_t count);
+Id find_hashed_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize_t count, Py_hash_t held_hash,
+                    int *is_new);
 Id find_node(Tables *self, Id site, Id receiver, PyObject *const *held, Py_ssize_t count, int *is_new);
 Id site_of_step(Tables *self, PyObject *step);
 Id site_of_operation(Tables *self, long operation, PyObject *function);

@@ -191,19 +191,18 @@ static int call(Tables *self, PyObject *step, PyObject *arguments, Id receiver)
     if (site == NO_ID)
         return -1;
     int needs_table = receiver != DISCARD || !self->sites.at[site].is_procedure, is_new = needs_table;
-    Id table = find_node(self, site, NO_ID, held, count, &is_new);
-    if (table == NO_ID && PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_TypeError)) {
+    Py_hash_t hash = hash_held(self, held, count);
+    if (hash == -1 && PyErr_ExceptionMatches(PyExc_TypeError)) {
         PyErr_Clear();
         PyObject *unshared = PyObject_CallMethod(self->steps_object, "unshared", "OO", step, arguments);
         site = unshared ? site_of_step(self, unshared) : NO_ID;
         Py_XDECREF(unshared);
-        count = 0;
-        is_new = needs_table;
-        table = site == NO_ID ? NO_ID : find_node(self, site, NO_ID, held, count, &is_new);
+        hash = site == NO_ID ? -1 : hash_held(self, held, count = 0);
     }
+    Id table = find_hashed_node(self, site, NO_ID, held, count, hash, &is_new);
     if (table == NO_ID) {
         is_new = 1;
-        Id body = PyErr_Occurred() ? NO_ID : find_node(self, site, DISCARD, held, count, &is_new);
+        Id body = PyErr_Occurred() ? NO_ID : find_hashed_node(self, site, DISCARD, held, count, hash, &is_new);
         return body == NO_ID ? -1 : offer(self, body, NONE_ID);
     }
     if (!is_new) {
@@ -286,11 +285,22 @@ static inline int may_hide_state(PyObject *value)
 {
     if (PyTuple_CheckExact(value))
         return PyTuple_GET_SIZE(value) && PyFunction_Check(FIELD(value, PyTuple_GET_SIZE(value) - 1));
-    return PyIter_Check(value) || PyFunction_Check(value) || strcmp(Py_TYPE(value)->tp_name, "method-wrapper") == 0;
+    return PyIter_Check(value) || PyFunction_Check(value) ||
+           (Py_TYPE(value)->tp_name[0] == 'm' && strcmp(Py_TYPE(value)->tp_name, "method-wrapper") == 0);
 }
 
-static inline int serve_result(Tables *self, Id site, Id receiver, PyObject *result)
+/* Whether a loop has come back to this continuation with the very same locals, which then need no hashing. */
+static inline int is_back_at(Tables *self, Id id, Id site, PyObject *const *held, Py_ssize_t count)
 {
+    int same = NODE(id).owner == site;
+    for (Py_ssize_t at = 0; same && at < count; at++)
+        same = self->kept.at[NODE(id).held + at] == held[at];
+    return same;
+}
+
+static inline int serve_result(Tables *self, Id id, PyObject *result)
+{
+    Id site = NODE(id).owner, receiver = NODE(id).receiver;
     Py_ssize_t number = 0, count = PyTuple_GET_SIZE(result) - 2;
     PyObject *request = FIELD(result, 1), *const *held = &FIELD(result, 0) + 2;
     small_int(FIELD(result, 0), &number);
@@ -307,6 +317,8 @@ static inline int serve_result(Tables *self, Id site, Id receiver, PyObject *res
     if (after->is_last && operation == OP_PURE)
         return offer(self, receiver, NONE_ID);
     if (!after->is_tail && !(after->is_last && (operation == OP_INSERT || receiver == DISCARD))) {
+        if (is_back_at(self, id, exit.site - 1, held, count))
+            return serve(self, request, id, site);
         int check = exit.strict, is_new = 1;
         for (Py_ssize_t at = 0; !check && at < count; at++)
             check = !is_atom(held[at]) && may_hide_state(held[at]);
@@ -325,7 +337,7 @@ static inline int serve_result(Tables *self, Id site, Id receiver, PyObject *res
 static inline int step(Tables *self, Task task)
 {
     Node *node = &NODE(task.node);
-    Id site = node->owner, receiver = node->receiver;
+    Id site = node->owner;
     Site *info = &self->sites.at[site];
     /* A rule may add facts, which moves `kept`. The objects in it stay alive. */
     PyObject *few[16], **arguments = info->held < 16 ? few : PyMem_New(PyObject *, info->held + 1);
@@ -345,7 +357,7 @@ static inline int step(Tables *self, Task task)
         PyMem_Free(arguments);
     if (result == NULL)
         return -1;
-    int status = serve_result(self, site, receiver, result);
+    int status = serve_result(self, task.node, result);
     if (status < 0)
         diagnose(self, self->sites.at[site].step, result);
     PyObject *request = Py_NewRef(FIELD(result, 1));

@@ -13,6 +13,7 @@ from intensional.core.decorator import checked_options
 from intensional.core.display import brief
 from intensional.core.layout import IDENTITY, LINK, MISSING, UNBOUND
 from intensional.core.site import CELL
+from intensional.core.switch import NATIVE, native
 from intensional.core.variables import contents, exempt_mode, module_mode, module_value
 from intensional.monads.errors import DoError
 from intensional.monads.monad import Monad
@@ -46,11 +47,12 @@ class Block:
         self.setting = Setting(monad, constraint, fn.__globals__, fn.__code__)
         self._cells = dict(zip(fn.__code__.co_freevars, fn.__closure__ or (), strict=True))
         self._unchanged = self._function(self.program.unchanged, self._cells)
-        self._last: tuple[tuple[object, ...], Step, int] | None = None
+        self._last: tuple[tuple[object, ...], Callable[[Any], Any], int] | None = None
+        """The values of the outside variables, what calls the block with those, and the epoch. C reads it too."""
 
     def function(self) -> FunctionType:
         """What the user calls."""
-        entry = self._function(self.program.entry, {CALL: CellType(self.call), RUNTIME: CellType(runtime)})
+        entry = self._function(self.program.entry, {CALL: CellType(self._caller()), RUNTIME: CellType(runtime)})
         entry.__defaults__, entry.__kwdefaults__ = self.fn.__defaults__, self.fn.__kwdefaults__
         functools.update_wrapper(entry, self.fn)
         return entry
@@ -63,9 +65,17 @@ class Block:
             fresh = False
         if last is None or not fresh:
             outside = self.outside()
-            step = Step(self.program.points[0], self.setting, outside)
-            last = self._last = (tuple(outside[variable][1] for variable in self.program.outside), step, shapes.epoch)
-        return self.setting.monad._enter(last[1], arguments)
+            entrance = self.setting.monad._entrance(Step(self.program.points[0], self.setting, outside))
+            values = tuple(outside[variable][1] for variable in self.program.outside)
+            last = self._last = (values, entrance, shapes.epoch)
+        return last[1](arguments)
+
+    def _caller(self) -> object:
+        scopes = self.fn.__globals__, self.fn.__builtins__
+        if not NATIVE or any(type(scope) is not dict for scope in scopes):
+            return self.call
+        variables = tuple(self._cells[name] if source == CELL else name for name, source in self.program.outside)
+        return native.Caller(self, *scopes, variables)
 
     def outside(self) -> Outside:
         """Capture the variables from outside the block, as they are now."""
