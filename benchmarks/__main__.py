@@ -10,7 +10,7 @@ import sys
 
 from intensional import NATIVE
 
-GROUPS = ["functions", "monads", "search", "caching", "cluster", "plugin"]
+GROUPS = ["functions", "monads", "search", "plume", "caching", "cluster", "plugin"]
 
 
 def measure(group: str, pure: bool) -> list[tuple[str, str]]:
