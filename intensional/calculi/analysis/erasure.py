@@ -1,0 +1,33 @@
+"""From λR to the untyped λR (Intensional Polymorphism, appendix A.2)."""
+
+from intensional.calculi.kernel.system import System
+from intensional.calculi.kernel.terms import HOLE, Term, instantiate, instantiate_all, mapped, node, seal
+
+
+def erase_program(program: System) -> list[Term]:
+    return [
+        Term("main" if each.tag == "main" else "decl", (seal(erase(each.parts[-1])),), each.data)
+        for each in program.statements
+        if each.tag not in ("con", "type")
+    ]
+
+
+def erase(term: Term) -> Term:
+    parts = term.parts if term.tag != "bind" else ()
+    match term.tag:
+        case "lambda":
+            return node("lambda", HOLE, erase(parts[1]))
+        case "fix":
+            return node("fix", erase(parts[1]))
+        case "Lambda":
+            return erase(instantiate(parts[1], HOLE))
+        case "Apply" | "pack":
+            return erase(parts[0])
+        case "unpack":
+            return node("apply", node("lambda", HOLE, erase(instantiate(parts[1], HOLE))), erase(parts[0]))
+        case "Rarrow" | "Rproduct":
+            return node(term.tag, erase(parts[2]), erase(parts[3]))
+        case "typecase":
+            kept = *parts[1:4], *(instantiate_all(branch, (HOLE, HOLE)) for branch in parts[4:])
+            return Term("typecase", tuple([erase(part) for part in kept]))
+    return mapped(term, erase)

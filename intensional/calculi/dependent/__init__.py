@@ -1,0 +1,1 @@
+"""CC, DCC and the translations between them (Defunctionalization with Dependent Types)."""

@@ -1,0 +1,67 @@
+"""The defunctionalized calculus of constructions, which has labels in place of abstractions (Figure 3).
+
+The body of a label's definition is a `captures` node for each free variable, around a `code` node.
+"""
+
+from intensional.calculi.dependent import cc
+from intensional.calculi.kernel.errors import CalculusError
+from intensional.calculi.kernel.notation import STATEMENT, Form, Notation
+from intensional.calculi.kernel.reduction import Reduction
+from intensional.calculi.kernel.terms import Term, instantiate, node, ref
+
+
+def _closure(term: Term) -> Term:
+    name, values = term.parts
+    if name.tag != "ref" or name.data.sort != "label":
+        raise CalculusError("D-TY-LABEL: expected a label before '{', found another expression", term.places[0])
+    return Term("label", values.parts, name.data, values.places)
+
+
+def _as_written(term: Term) -> Term:
+    return node("closure", ref(term.data), node("list", *term.parts)) if term.tag == "label" else term
+
+
+class Dcc(cc.Cc):
+    title = "DCC"
+    notation = Notation(
+        cc.FORMS,
+        [
+            Form("label definition", STATEMENT, "label $! $0;"),
+            Form("captures", 0, "{$x : $0} $0/x"),
+            Form("code", 0, "($x : $0) : $0/x = $0/x"),
+            Form("closure", 9, "$9{$*}", _closure),
+            Form("Apply", 8, "$8 @ $9"),
+        ],
+        view=_as_written,
+    )
+    reduction = Reduction({"plus": cc.added}, has_eta=True, names={"Apply": "D-RED-BETA"})
+    prefix = "D-"
+
+    def declare(self, statement: Term) -> None:
+        if statement.tag != "label definition":
+            return super().declare(statement)
+        code = statement.data.body = self.at(statement, 0)
+        statement.data.sort = "label"
+        while code.tag == "captures":
+            atom = self.variable(code, "WF-LABEL")
+            code = instantiate(self.at(code, 1), atom)
+        if code.tag != "code":
+            raise self.error("D-WF-LABEL", "(x : A) : B = M", code)
+        atom = self.variable(code, "WF-LABEL")
+        self.level_of(result := instantiate(self.at(code, 1), atom), "WF-LABEL")
+        self.check(instantiate(self.at(code, 2), atom), result, "WF-LABEL")
+
+    def infer(self, term: Term) -> Term:
+        if term.tag == "ref" and term.data.sort == "label":
+            raise self.error("D-TY-LABEL", f"{term.data.name}{{...}}", "a label without its closure")
+        if term.tag != "label":
+            return super().infer(term)
+        code, place, wanted = term.data.body, self.place, 0
+        while code.tag == "captures":
+            if wanted < len(term.parts):
+                self.check(self.at(term, wanted), code.parts[0], "TY-LABEL")
+            code = instantiate(code.parts[1], term.parts[wanted] if wanted < len(term.parts) else term)
+            wanted += 1
+        if wanted != len(term.parts):
+            raise self.error("D-TY-LABEL", f"{wanted} in the closure of {term.data.name}", str(len(term.parts)), place)
+        return node("Pi", *code.parts[:2])

@@ -1,0 +1,1 @@
+"""λITS: the calculus of intensional functions (Intensional Functions, section 5)."""

@@ -1,0 +1,203 @@
+"""Figures 18 and 19."""
+
+from collections import Counter
+from collections.abc import Hashable
+
+from intensional.calculi.its.syntax import BOOL, NOTATION, PPT, closure_of
+from intensional.calculi.its.types import Unifier, key, resolved, unified
+from intensional.calculi.kernel.system import Machine
+from intensional.calculi.kernel.terms import (
+    Atom,
+    Term,
+    free_atoms,
+    instantiate,
+    node,
+    over,
+    seal,
+    unfolded,
+)
+
+
+class Checker(Machine):
+    notation = NOTATION
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.witnesses: dict[Hashable, Term] = {}
+        """W, by the key of the constraint."""
+        self._assumed: list[Term] = []
+        self._assumed_keys: Counter[Hashable] = Counter()
+        self._theta: Unifier = {}
+
+    def check_class(self, term: Term) -> Term:
+        if term.tag != "ref":
+            raise self.error("", "the name of a class", term)
+        return term
+
+    def check_monotype(self, type: Term) -> Term:
+        if type.tag == "clo":
+            self.check_class(self.at(type, 0))
+        elif type.tag == "arrow":
+            self.check_monotype(self.at(type, 0))
+            self.check_class(self.at(type, 1))
+            self.check_monotype(self.at(type, 2))
+        elif type.tag in ("list of", "tyrep"):
+            self.check_monotype(self.at(type, 0))
+        elif type.tag not in ("bool", "ppt") and not (isinstance(type, Atom) and type.sort == "type"):
+            raise self.error("", "a monotype", type)
+        return type
+
+    def _check_polytype(self, type: Term) -> Term:
+        body = type
+        while body.tag == "forall":
+            atom = Atom(body.parts[1].data, sort="type")
+            self._constraints(instantiate(body.parts[0], atom))
+            body = instantiate(self.at(body, 1), atom)
+        self.check_monotype(body)
+        return type
+
+    def _constraints(self, constraints: Term) -> tuple[Term, ...]:
+        for at, constraint in enumerate(constraints.parts):
+            if self.at(constraints, at).tag != "apply":
+                raise self.error("", "a class and a type", constraint)
+            self.check_class(self.at(constraint, 0))
+            self.check_monotype(self.at(constraint, 1))
+        return constraints.parts
+
+    def _require(self, constraint: Term, rule: str) -> None:
+        wanted = key(constraint, self._theta)
+        if wanted not in self.witnesses and not self._assumed_keys[wanted]:
+            raise self.error(rule, f"an instance {self.brief(constraint)}", "none")
+
+    def _assuming(self, constraints: tuple[Term, ...], body: Term) -> Term:
+        keys = [key(constraint, self._theta) for constraint in constraints]
+        self._assumed += constraints
+        self._assumed_keys.update(keys)
+        type = self.infer(body)
+        self._assumed_keys.subtract(keys)
+        del self._assumed[len(self._assumed) - len(constraints) :]
+        return type
+
+    def check(self, term: Term, expected: Term, rule: str) -> None:
+        place, found = self.place, self.infer(term)
+        if found is not expected and key(found, self._theta) != key(expected, self._theta):
+            raise self.error(rule, expected, found, place)
+
+    def _shaped(self, term: Term, tag: str, rule: str, description: str) -> tuple[Term, ...]:
+        place, type = self.place, resolved(self.infer(term), self._theta)
+        if type.tag != tag:
+            raise self.error(rule, description, type, place)
+        return type.parts
+
+    def _monotype_of(self, term: Term, rule: str) -> Term:
+        place, type = self.place, self.infer(term)
+        if type.tag == "forall":
+            raise self.error(rule, "a term with a monotype", type, place)
+        return type
+
+    def infer(self, term: Term) -> Term:
+        at = self.at
+        match term.tag:
+            case "atom" if isinstance(term, Atom) and term.sort != "type":
+                return term.type  # type: ignore[no-any-return]
+            case "true" | "false":
+                return BOOL
+            case "point":
+                return PPT
+            case "tyrep":  # T-TRep
+                return self.check_monotype(term)
+            case "suspended":
+                return self._t_lam(unfolded(term))
+            case "generic":  # T-TLam
+                atom = Atom(term.parts[1].data, sort="type")
+                constraints = self._constraints(instantiate(term.parts[0], atom))
+                body = self._assuming(constraints, instantiate(at(term, 1), atom))
+                return node("forall", term.parts[0], seal(over(atom, body)))
+            case "apply":
+                return self._application(term)
+            case "identify":
+                self._shaped(at(term, 0), "arrow", "T-Ident", "a function")
+                return PPT
+            case "inspect":
+                return node("list of", node("clo", self._shaped(at(term, 0), "arrow", "T-Inspect", "a function")[1]))
+            case "pack" | "item":
+                value, rule = (0, "T-Pack") if term.tag == "pack" else (1, "T-Clo")
+                constraint = self.check_class(at(term, 1 - value))
+                if at(term, 2).tag == "forall":
+                    raise self.error(rule, f"a monotype for {self.brief(term.parts[value])}", term.parts[2])
+                type = self.check_monotype(term.parts[2])
+                self._require(node("apply", constraint, type), rule)
+                self.check(at(term, value), type, rule)
+                return node("clo", constraint)
+            case "unpack":
+                return self._t_unpack(term)
+            case "let":
+                type = self._check_polytype(at(term, 0))
+                self.check(at(term, 1), type, "T-Let")
+                return self.infer(instantiate(at(term, 2), Atom(term.parts[2].data, type)))
+            case "like":
+                return self._t_like(term)
+            case "if":
+                self.check(at(term, 0), BOOL, "T-If")
+                type = self.infer(at(term, 1))
+                self.check(at(term, 2), type, "T-If")
+                return type
+            case "equals":
+                self.check(at(term, 0), PPT, "T-Equals")
+                self.check(at(term, 1), PPT, "T-Equals")
+                return BOOL
+            case "nil":
+                return node("list of", self.check_monotype(at(term, 0)))
+            case "cons":
+                type = node("list of", self._monotype_of(at(term, 0), "T-Cons"))
+                self.check(at(term, 1), type, "T-Cons")
+                return type
+            case "nil?" | "hd" | "tl":
+                (element,) = self._shaped(at(term, 0), "list of", "T-List", "a list")
+                return {"nil?": BOOL, "hd": element, "tl": node("list of", element)}[term.tag]
+        raise self.error("", "a term", term)
+
+    def _t_lam(self, function: Term) -> Term:
+        constraint, domain = self.check_class(self.at(function, 0)), self.check_monotype(self.at(function, 2))
+        result = self._monotype_of(instantiate(self.at(function, 3), Atom(function.parts[3].data, domain)), "T-Lam")
+        self.at(function, 1)
+        self.check(closure_of(function), node("list of", node("clo", constraint)), "T-Lam")
+        return node("arrow", domain, constraint, result)
+
+    def _application(self, term: Term) -> Term:
+        if (function := self.at(term, 0)).tag == "ref":
+            argument = self.check_monotype(self.at(term, 1))
+            self._require(term, "T-Witness")
+            return instantiate(function.data.type, argument)
+        place, type = self.place, resolved(self.infer(function), self._theta)
+        if type.tag == "forall":
+            argument = self.check_monotype(self.at(term, 1))
+            for constraint in instantiate(type.parts[0], argument).parts:
+                self._require(constraint, "T-TApp")
+            return instantiate(type.parts[1], argument)
+        if type.tag != "arrow":
+            raise self.error("T-App", "a function", type, place)
+        self.check(self.at(term, 1), type.parts[0], "T-App")
+        return type.parts[2]
+
+    def _t_unpack(self, term: Term) -> Term:
+        (constraint,) = self._shaped(self.at(term, 0), "clo", "T-Unpack", "a closure item")
+        body = instantiate(self.at(term, 1), hidden := Atom(term.parts[1].data, sort="type"))
+        for type in (hidden, node("tyrep", hidden)):
+            body = instantiate(body, Atom(body.data, type))
+        place, result = self.place, self._assuming((node("apply", constraint, hidden),), body)
+        if result.newest >= hidden.newest and hidden in free_atoms(result):
+            raise self.error("T-Unpack", f"a type without {hidden.data}", result, place)
+        return result
+
+    def _t_like(self, term: Term) -> Term:
+        """With no unifier the first branch is dead, and is not checked. Substitution can bring that about."""
+        (left,) = self._shaped(self.at(term, 0), "tyrep", "T-Like", "a tyrep")
+        (right,) = self._shaped(self.at(term, 1), "tyrep", "T-Like", "a tyrep")
+        type = self.infer(self.at(term, 3))
+        if (theta := unified(left, right, self._theta)) is not None:
+            outer = self._theta, self._assumed_keys
+            self._theta, self._assumed_keys = theta, Counter([key(each, theta) for each in self._assumed])
+            self.check(self.at(term, 2), type, "T-Like")
+            self._theta, self._assumed_keys = outer
+        return type

@@ -1,0 +1,73 @@
+"""Lazy substitution, for λθ and λITS: it stops at a function, and waits there until the function is used.
+
+A `suspended` node has the function's code as a closed definition, which no step changes. Its parts are θ, cut down to
+the code's free variables (Lemma 4.6). A part that is still a variable has not been substituted.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+
+from intensional.calculi.kernel.errors import CalculusError
+from intensional.calculi.kernel.notation import Form
+from intensional.calculi.kernel.terms import (
+    HOLE,
+    Atom,
+    Definition,
+    Term,
+    free_atoms,
+    instantiate,
+    over,
+    seal,
+    subterms,
+    unfolded,
+)
+
+PENDING = Form("pending", 0, "[$x := $0] $0/x")
+
+
+def suspended(function: Term, theta: Mapping[Term, Term]) -> Term:
+    code = function = seal(function)
+    variables = free_atoms(function)
+    for atom in reversed(variables):
+        code = Term("lambda", (HOLE, over(atom, code)))
+    return Term("suspended", tuple(theta.get(atom, atom) for atom in variables), Definition("", seal(code)))
+
+
+def check_pending(term: Term, functions: Collection[str]) -> None:
+    """Of a term as it was parsed."""
+    for part in subterms(term):
+        if part.tag == "pending":
+            value, binder = getattr(part, "code", part).parts
+            if value.mask:
+                raise CalculusError(
+                    "expected a closed term to substitute, found a bound variable in it", part.places[0]
+                )
+            if instantiate(binder, HOLE).tag not in (*functions, "pending"):
+                raise CalculusError("expected a function after a substitution, found another term", part.places[1])
+
+
+def split_pending(term: Term, convert: Callable[[Term], Term]) -> tuple[Term, dict[Term, Term]]:
+    """The function after some `[x := e]`, and θ."""
+    theta: dict[Term, Term] = {}
+    while term.tag == "pending":
+        atom = Atom(term.parts[1].data)
+        theta[atom], term = convert(term.parts[0]), instantiate(term.parts[1], atom)
+    return term, theta
+
+
+def with_pending(term: Term) -> Term:
+    """A view that shows θ."""
+    if term.tag != "suspended":
+        return term
+    code, waiting = term.data.body, []
+    for value in term.parts:
+        if value.tag != "atom":
+            waiting.append((atom := Atom(code.parts[1].data), value))
+        code = instantiate(code.parts[1], value if value.tag == "atom" else atom)
+    for atom, value in reversed(waiting):
+        code = Term("pending", (value, over(atom, code)))
+    return seal(code)
+
+
+def substituted(term: Term) -> Term:
+    """A view that carries θ out."""
+    return unfolded(term) if term.tag == "suspended" else term
