@@ -252,7 +252,9 @@ def test_an_exception_in_a_merge_loses_no_value(client, tmp_path):
     assert dict(engine.items(union)) == {k: frozenset(range(k, 40, 3)) for k in range(3)}
 
 
-def test_ctrl_c_keeps_what_the_workers_have_found(client, tmp_path):
+def test_ctrl_c_keeps_what_the_workers_have_found(client, tmp_path, request):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     flag, me = str(tmp_path / "pressed"), os.getpid()
     engine = engine_for(apply(intensional(lambda n: (n == 20 and once(flag) and os.kill(me, signal.SIGINT)) or n)))
     with pytest.raises(KeyboardInterrupt):

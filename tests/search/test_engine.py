@@ -155,6 +155,8 @@ def test_an_interruption_at_any_line_loses_nothing(trace):
     rng, previous = random.Random(1), sys.gettrace()
 
     def interrupt(frame, event, argument):
+        if "hypothesis" in frame.f_code.co_filename:  # Its hook in the garbage collector cannot raise.
+            return None
         if event == "line" and frame.f_code.co_name not in ("_work", "run") and rng.random() < 0.004:
             raise KeyboardInterrupt
         return interrupt
