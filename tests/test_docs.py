@@ -32,7 +32,7 @@ def test_example(example, tmp_path):
     assert result.returncode == 0 and result.stdout and not result.stderr, result.stderr
 
 
-@pytest.mark.parametrize("package", ["intensional", "intensional.monads", "intensional.search"])
+@pytest.mark.parametrize("package", ["intensional", "intensional.monads", "intensional.search", "intensional.calculi"])
 def test_the_reference_lists_every_public_name(package):
     reference = (ROOT / "docs/reference.md").read_text()
     assert [name for name in importlib.import_module(package).__all__ if not re.search(rf"`{name}\b", reference)] == []

@@ -138,4 +138,7 @@ def load(path: str | os.PathLike[str], *, limit: int | None = None) -> Program:
         data = Path(path).read_bytes()
     except OSError as error:
         raise CalculusError(f"cannot read it: {error.strerror}", None, name) from None
-    return Program(data.decode(json.detect_encoding(data), "replace"), system, file=name, limit=limit)
+    encoding = json.detect_encoding(data)
+    if encoding == "utf-8" and b"\0" in data:  # UTF-16 with no mark, and no ASCII at its start
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    return Program(data.decode(encoding, "replace"), system, file=name, limit=limit)

@@ -1,4 +1,4 @@
-"""From Fω and Fωμi to the untyped lambda calculus (Typed Self-Application, Definition 4.3.1)."""
+"""From Fω and Fωμi to the untyped lambda calculus (Typed Self-Applicable Meta-Programming, Definition 4.3.1)."""
 
 from intensional.calculi.kernel.limits import budget
 from intensional.calculi.kernel.terms import HOLE, Definition, Term, instantiate, mapped, node, ref, seal, subterms

@@ -1,4 +1,4 @@
-"""Fω with quotation and a library of programs (Typed Self-Application, chapter 2)."""
+"""Fω with quotation and a library of programs (Typed Self-Applicable Meta-Programming, chapter 2)."""
 
 import functools
 from collections.abc import Callable

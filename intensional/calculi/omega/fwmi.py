@@ -1,4 +1,4 @@
-"""Fωμi: Fω with recursive types and Typecase (Typed Self-Application, Figure 3.7)."""
+"""Fωμi: Fω with recursive types and Typecase (Typed Self-Applicable Meta-Programming, Figure 3.7)."""
 
 from intensional.calculi.kernel.notation import STATEMENT, Form, Notation, constants
 from intensional.calculi.kernel.reduction import Reduction, View

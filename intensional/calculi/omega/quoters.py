@@ -1,4 +1,4 @@
-"""The four self-representations of Typed Self-Application. Each goes with the library file of its name."""
+"""The four self-representations of Typed Self-Applicable Meta-Programming. Each has a library file of its name."""
 
 from intensional.calculi.kernel.limits import budget
 from intensional.calculi.kernel.terms import (
