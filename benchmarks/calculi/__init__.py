@@ -1,1 +1,1 @@
-"""Step counts for the partial evaluators, beside those of Typed Self-Applicable Meta-Programming, and the speed of the calculi."""
+"""Step counts for the partial evaluators, beside the published ones, and the speed of the calculi."""

@@ -1,4 +1,4 @@
-"""The counts in Tables 4.2 to 4.7 of Typed Self-Applicable Meta-Programming. The typed rows of Table 4.1 are among them.
+"""The counts in Tables 4.2 to 4.7 of Typed Self-Applicable Meta-Programming. They include the typed rows of 4.1.
 
 Each row has the baseline, and the counts after `normalize` and after `optimize`. A row of `PROJECTIONS` has a baseline
 and a count for each of the two.

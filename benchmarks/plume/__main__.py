@@ -32,6 +32,8 @@ def main(arguments: list[str] | None = None) -> int:
     task.add_argument("--query", action="append", help="x, x@clause or x@clause@[call,call]; may be repeated")
     task.add_argument("--evaluate", action="store_true", help="run the program, and print its result")
     options = parser.parse_args(arguments)
+    if [] in (options.analysis, *(options.query or ())):  # What argparse makes of `--query=--` before Python 3.13
+        parser.error("'--' is neither a query nor an analysis")
     try:
         program = parse(read(options.file))
         if not (errors := errors_in(program)):

@@ -4,16 +4,18 @@ By name, each argument is still evaluated only once. It remembers what that cost
 The count is exact, and may be far beyond the steps that could really be taken. The limit is on the steps really taken.
 """
 
+import sys
 from typing import Any, NamedTuple
 
 from intensional.calculi.kernel.limits import budget
-from intensional.calculi.kernel.terms import HOLE, Atom, Term, index, instantiate, node
+from intensional.calculi.kernel.terms import HOLE, Atom, Definition, Term, index, instantiate, node, ref
 
 STRATEGIES = "need", "name", "value"
 
 Code = tuple[Any, ...]
 _APPLY, _LAMBDA, _VARIABLE, _CALL, _NEUTRAL = range(5)
 _ABSTRACTION, _APPLICATION = -1, -2
+_NOW_AND_THEN = (1 << 14) - 1
 
 
 class Count(NamedTuple):
@@ -38,6 +40,7 @@ class Count(NamedTuple):
 
 
 def _compiled(term: Term, levels: dict[Term, int]) -> Code:
+    budget.node()
     match term.tag:
         case "apply":
             return _APPLY, _compiled(term.parts[0], levels), _compiled(term.parts[1], levels)
@@ -49,7 +52,7 @@ def _compiled(term: Term, levels: dict[Term, int]) -> Code:
             del levels[atom]
             return _LAMBDA, body
         case "pending":
-            return _compiled(instantiate(term.parts[1], term.parts[0]), levels)
+            return _compiled(instantiate(term.parts[1], ref(Definition("", term.parts[0]))), levels)
         case "ref":
             if _compiled not in term.data.derived:
                 term.data.derived[_compiled] = _compiled(term.data.body, {})
@@ -67,11 +70,17 @@ def count(term: Term, strategy: str) -> Count:
     argument's value as (None, code, environment). A neutral value is (_NEUTRAL, function, argument).
     """
     by_name, by_value = strategy == "name", strategy == "value"
-    steps = repeated = 0
+    steps = repeated = neutrals = 0
     prefix: list[Any] = []
     work: list[tuple[Any, int]] = [([_compiled(term, {}), None, None], 0)]
     stack: list[Any] = []
-    push, pop = stack.append, stack.pop
+    push, pop, blocks = stack.append, stack.pop, sys.getallocatedblocks()
+
+    def check_room() -> None:
+        """What is alive counts as nodes. A step may keep any number of thunks, and by value some need no step."""
+        if max(len(stack) // 10, sys.getallocatedblocks() - blocks) > budget.nodes:
+            raise budget.overflowed()
+
     while work:
         thunk, depth = work.pop()
         code: Code = (_VARIABLE, 0)
@@ -121,8 +130,12 @@ def count(term: Term, strategy: str) -> Count:
                     steps += 1
                     if steps > budget.steps:
                         raise budget.exhausted()
+                    if not steps & _NOW_AND_THEN:
+                        check_room()
                 else:
                     code, environment = (_NEUTRAL, code, top), None
+                    if not (neutrals := neutrals + 1) & _NOW_AND_THEN:
+                        check_room()
             elif kind == _LAMBDA:
                 prefix.append(_ABSTRACTION)
                 code, environment = code[1], ([(_NEUTRAL, depth, None), None, 0], environment)

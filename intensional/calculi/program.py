@@ -96,6 +96,8 @@ class Program:
     def run(self, *, limit: int | None = None, trace: Callable[[str, str], object] | None = None) -> str:
         """The value. `trace` is called at each step, with the name of the rule and the term that results."""
         state = self._state
+        if trace is not None and not callable(trace):
+            raise CalculusError(f"expected a function as trace, such as print, found {trace!r}")
 
         def observe(rule: str, term: Term) -> None:
             budget.nodes = max(budget.limit, STEPS) * bool(budget.nodes)  # Each line has the room of a result.

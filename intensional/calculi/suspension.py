@@ -70,4 +70,6 @@ def with_pending(term: Term) -> Term:
 
 def substituted(term: Term) -> Term:
     """A view that carries θ out."""
+    while term.tag == "pending":
+        term = instantiate(term.parts[1], term.parts[0])
     return unfolded(term) if term.tag == "suspended" else term

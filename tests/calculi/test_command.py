@@ -12,6 +12,7 @@ from intensional.calculi.__main__ import main
 from intensional.calculi.kernel.limits import DEEPEST
 
 TEXT = '-- é\ndecl f = λx : int.\n  x + 1;\nint2string (f 1) ^ "é"\n'
+DEAD = "typecase[int] Rint of Rint => 1 | Rstring => 2 | R->[a, b](x, y) => {} | R*[a, b](x, y) => 4"
 OMEGA = r"(\x. x x) (\x. x x)"
 
 
@@ -59,6 +60,8 @@ def test_utf_16_with_no_mark_may_start_with_a_lambda(calculi, encoding):
         ("run", "p.lr", codecs.BOM_UTF16_LE + b"1\0x", "p.lr:1:2: expected"),
         ("run", "p.lr", "9" * 5000, "p.lr:1:1: expected at most 4,000 digits"),
         ("run", "p.lro", "1 +\n 2 3", "p.lro:2:2: evaluation is stuck at 2 3."),
+        ("translate", "p.lr", DEAD.format("int"), "p.lr:1:69: erasure: expected a term, found a type"),
+        ("translate", "p.lr", DEAD.format("a"), "p.lr:1:69: erasure: expected a term, found a type"),
         ("run", "p.txt", "x", "p.txt: expected one of the suffixes .lam, .its"),
         ("translate", "p.lam", "x", "p.lam: expected one of lmli"),
         ("steps", "p.cc", "1", "p.cc: expected lam, fw or fwmi"),
@@ -93,6 +96,23 @@ def test_a_diverging_term_stops(calculi, command, name, content):
     assert status == 1 and "no result after 5,000 steps" in errors and errors.startswith(f"{name}:1:")
 
 
+@pytest.mark.parametrize(
+    "text, strategy",
+    [
+        (r"(\x. x x a a a a a a) (\x. x x a a a a a a)", "need"),
+        ("decl a0 = x;" + "".join(f"decl a{n + 1} = f a{n} a{n};" for n in range(30)) + "a30", "value"),
+    ],
+    ids=len,
+)
+def test_counting_has_bounded_memory(text, strategy):
+    with pytest.raises(CalculusError, match=r"grown past 1,000,000 nodes|after 1,000,000 steps"):
+        Program(text, "lam").steps(strategy, limit=1_000_000)
+
+
+def test_counting_keeps_substituted_terms_shared():
+    assert Program("[x := " * 30 + "a" + r"] \y. x x" * 30, "lam").steps() == 29
+
+
 def test_a_trace_shows_the_steps_before_its_limit(calculi):
     status, output, errors = calculi("run", "p.lam", OMEGA, "--trace")
     assert (status, output.count("Appl: ")) == (1, 1000) and "1,000 steps" in errors
@@ -103,6 +123,7 @@ def test_a_trace_shows_the_steps_before_its_limit(calculi):
     [
         (r'(fix f : string -> int. \s : string. f (s ^ s)) "a"', "a string has grown past"),
         (r"(fix f : int -> int. \n : int. f (n + n)) 1", "a number has grown past"),
+        (r'(fix f : string -> string. \s : string. s ^ f (s ^ "x")) ""', "a term has grown past"),
     ],
 )
 def test_values_are_bounded(text, error):
@@ -116,6 +137,17 @@ def test_deep_nesting_works(system):
     assert program.run() in ("x", "true", "1501", r"/\R : *. \t : R. \f : R. t")
     if system not in ("lam", "its", "lu", "cc"):
         assert program.translate()
+
+
+def test_a_deep_type_works():
+    type = "[" * 5000 + "bool" + "]" * 5000
+    assert Program(f"let x : [{type}] = nil {type} in true", "its").type() == "bool"
+
+
+@pytest.mark.parametrize("system", ["lmli", "lri"])
+def test_shared_types_are_compared_as_they_are_shared(system):
+    doubling = "con c0 = int;" + "".join(f"con c{n + 1} = c{n} -> c{n};" for n in range(40))
+    assert Program(doubling + r"\x : T(c40). (\y : T(c39) -> T(c39). 1) x", system).type() == "T(c40) -> int"
 
 
 @pytest.mark.parametrize("text", ["(" * 500_000, r"\x. " * 100_000 + "x", "f " * (DEEPEST + 5)], ids=len)
@@ -142,6 +174,7 @@ def test_a_trace_may_call_back_in():
     [
         lambda p: p.run(limit=-1),
         lambda p: p.steps("lazy"),
+        lambda p: p.run(trace=True),
         lambda p: Program(b"x", "lam"),
         lambda p: Program("x", "ml"),
     ],

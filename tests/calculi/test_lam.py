@@ -80,11 +80,12 @@ def test_lazy_substitution_agrees_with_ordinary_substitution_at_each_step():
         state = state_of(text(expected[0]), "lam")
         terms = steps_of(state)[1:]
         assert len(terms) == len(expected) - 1
-        bodies = {part.data for part in subterms(suspend(state.term)) if part.tag == "suspended"}
         for term, named in zip(terms, expected[1:], strict=True):
             assert alpha_equal(state_of(state.value_text(term), "lam").term, state_of(text(named), "lam").term)
             assert alpha_equal(suspend(state_of(state.show(term), "lam").term), term)
-        total += len(terms) * bool(bodies)
+        unobserved = state.value_text(state.run(state.term))
+        assert alpha_equal(state_of(unobserved, "lam").term, state_of(text(expected[-1]), "lam").term)
+        total += len(terms)
     assert total > 150
 
 

@@ -70,6 +70,13 @@ def test_opt_reduces_the_safe_redexes_and_no_others(term, expected):
 
 
 @in_kernel
+def test_opt_drops_an_unused_argument_that_loops():
+    half = r"(\x : mu LoopF Unit. unfold [LoopF, Unit] x x)"
+    term = rf"(\_ : Unit. unit) ({half} (fold [LoopF, Unit] {half}))"
+    assert alpha_equal(residual(f"opt [Unit] '({term})"), erased(r"/\A. \x : A. x"))
+
+
+@in_kernel
 def test_normalizing_can_cost_steps():
     original, normalized = erased("cube three"), applied(compiled("mixNormal", "cube", "Unary"), "three")
     assert counting.count(normalized, "need").steps > counting.count(original, "need").steps

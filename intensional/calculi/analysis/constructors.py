@@ -12,7 +12,7 @@ from intensional.calculi.kernel.notation import (
 )
 from intensional.calculi.kernel.reduction import View
 from intensional.calculi.kernel.system import Machine
-from intensional.calculi.kernel.terms import HOLE, Atom, Term, instantiate, node, over, seal, substitute
+from intensional.calculi.kernel.terms import HOLE, Atom, Term, free_atoms, instantiate, node, over, seal, substitute
 
 TYPE = Term("Type")
 FORMS = [
@@ -49,7 +49,7 @@ def declared(term: Term) -> Term:
 class Analysis(Machine):
     def __init__(self) -> None:
         super().__init__()
-        self.refinements: list[tuple[Term, Term]] = []
+        self.refinements: dict[Term, Term] = {}
         """What the typecases around this place have learnt about variables."""
 
     def declare(self, statement: Term) -> None:
@@ -69,8 +69,9 @@ class Analysis(Machine):
         self.term, self.type = term, self.infer(term)
 
     def refined(self, type: Term) -> Term:
-        for atom, constructor in self.refinements:
-            type = substitute(type, atom, constructor)
+        for atom in free_atoms(type) if self.refinements else ():
+            if atom in self.refinements:
+                type = substitute(type, atom, self.refined(self.refinements[atom]))
         return type
 
     def check_kind(self, kind: Term) -> Term:
@@ -126,7 +127,8 @@ class Analysis(Machine):
         elif type.tag in ("Pi", "exists"):
             self.check_type(self.opened(type)[1])
         elif sort_of(type) != "type":
-            advice = f". If it is a constructor, write T({self.brief(type)})" * (type.tag != "lambda")
+            is_constructor = sort_of(type) == "con" or type.tag in ("apply", "Typerec")
+            advice = f". If it is a constructor, write T({self.brief(type)})" * is_constructor
             found = "a variable without one" if type is HOLE else self.brief(type) + advice
             raise self.error("type formation", "a type", found)
         return type

@@ -1,7 +1,11 @@
 """From λR to the untyped λR (Intensional Polymorphism, appendix A.2)."""
 
+from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.system import System
 from intensional.calculi.kernel.terms import HOLE, Term, instantiate, instantiate_all, mapped, node, seal
+
+_NOT_TERMS = {"hole", "Type", "int", "string", "arrow", "product", "T", "R", "Pi", "exists", "Typerec"}
+"""The trivialization rules do not check a dead branch, so it may hold anything."""
 
 
 def erase_program(program: System) -> list[Term]:
@@ -29,5 +33,16 @@ def erase(term: Term) -> Term:
             return node(term.tag, erase(parts[2]), erase(parts[3]))
         case "typecase":
             kept = *parts[1:4], *(instantiate_all(branch, (HOLE, HOLE)) for branch in parts[4:])
-            return Term("typecase", tuple([erase(part) for part in kept]))
+            return Term("typecase", tuple([_branch(part, term, at) for at, part in enumerate(kept, 1)]))
+    if term.tag in _NOT_TERMS or (term.tag == "ref" and term.data.sort != "term"):
+        raise CalculusError("erasure: expected a term, found a type in a branch that is never taken")
     return mapped(term, erase)
+
+
+def _branch(branch: Term, typecase: Term, position: int) -> Term:
+    try:
+        return erase(branch)
+    except CalculusError as error:
+        if error.line is None:
+            error.line, error.column = typecase.places[position]
+        raise

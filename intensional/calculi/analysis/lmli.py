@@ -27,7 +27,7 @@ FORMS = [
     Form("exists", 0, "exists $@. $0/x"),
     Form("Typerec", 8, "Typerec $9 ($0, $0, $0, $0)"),
     Form("fix", 0, "fix $f : $1. $0/f"),
-    Form("pack", 7, "pack $0 as $0 hiding $9"),
+    Form("pack", 0, "pack $0 as $0 hiding $0"),
     Form("unpack", 0, "unpack <$a, $x> = $0 in $0/ax"),
 ]
 

@@ -54,9 +54,10 @@ class Lr(Core):
         is_refining = known.tag == "atom"
         for head in HEADS:
             constructor, branch = self.opened_branch(term, head)
-            self.refinements += [(known, constructor)] * is_refining
+            if is_refining:
+                self.refinements[known] = constructor
             self._check_branch(branch, constructor, family, "refining typecase" if is_refining else "typecase")
-            del self.refinements[len(self.refinements) - is_refining :]
+        self.refinements.pop(known, None)
         return instantiate(family, subject)
 
     def _check_branch(self, branch: Term, constructor: Term, family: Term, rule: str) -> None:

@@ -1,9 +1,8 @@
 """Figures 18 and 19."""
 
-from collections import Counter
 from collections.abc import Hashable
 
-from intensional.calculi.its.syntax import BOOL, NOTATION, PPT, closure_of
+from intensional.calculi.its.syntax import BOOL, FALSE, NOTATION, PPT, closure_of
 from intensional.calculi.its.types import Unifier, key, resolved, unified
 from intensional.calculi.kernel.system import Machine
 from intensional.calculi.kernel.terms import (
@@ -26,7 +25,6 @@ class Checker(Machine):
         self.witnesses: dict[Hashable, Term] = {}
         """W, by the key of the constraint."""
         self._assumed: list[Term] = []
-        self._assumed_keys: Counter[Hashable] = Counter()
         self._theta: Unifier = {}
 
     def check_class(self, term: Term) -> Term:
@@ -66,15 +64,12 @@ class Checker(Machine):
 
     def _require(self, constraint: Term, rule: str) -> None:
         wanted = key(constraint, self._theta)
-        if wanted not in self.witnesses and not self._assumed_keys[wanted]:
+        if wanted not in self.witnesses and all(key(each, self._theta) != wanted for each in reversed(self._assumed)):
             raise self.error(rule, f"an instance {self.brief(constraint)}", "none")
 
     def _assuming(self, constraints: tuple[Term, ...], body: Term) -> Term:
-        keys = [key(constraint, self._theta) for constraint in constraints]
         self._assumed += constraints
-        self._assumed_keys.update(keys)
         type = self.infer(body)
-        self._assumed_keys.subtract(keys)
         del self._assumed[len(self._assumed) - len(constraints) :]
         return type
 
@@ -139,8 +134,9 @@ class Checker(Machine):
                 return self._t_like(term)
             case "if":
                 self.check(at(term, 0), BOOL, "T-If")
-                type = self.infer(at(term, 1))
-                self.check(at(term, 2), type, "T-If")
+                first = 2 if term.parts[2] is FALSE else 1  # An `and` should blame what was written.
+                type = self.infer(at(term, first))
+                self.check(at(term, 3 - first), type, "T-If")
                 return type
             case "equals":
                 self.check(at(term, 0), PPT, "T-Equals")
@@ -196,8 +192,7 @@ class Checker(Machine):
         (right,) = self._shaped(self.at(term, 1), "tyrep", "T-Like", "a tyrep")
         type = self.infer(self.at(term, 3))
         if (theta := unified(left, right, self._theta)) is not None:
-            outer = self._theta, self._assumed_keys
-            self._theta, self._assumed_keys = theta, Counter([key(each, theta) for each in self._assumed])
+            outer, self._theta = self._theta, theta
             self.check(self.at(term, 2), type, "T-Like")
-            self._theta, self._assumed_keys = outer
+            self._theta = outer
         return type

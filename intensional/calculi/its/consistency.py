@@ -3,7 +3,6 @@
 Clause 1b needs no test: θ holds only the free variables of a function, and its parameter is not one.
 """
 
-import itertools
 from collections.abc import Iterable, Iterator
 
 from intensional.calculi.kernel.errors import CalculusError
@@ -28,8 +27,12 @@ def check_consistency(terms: Iterable[Term]) -> None:
         for other in functions[1:]:
             if not alpha_equal(functions[0].data.body, other.data.body):
                 raise _error("2a", f"the same code in each function at @{point}, found other code", unfolded(other))
-        for one, other in itertools.combinations(map(unfolded, functions), 2):
-            if alpha_equal(one.parts[1], other.parts[1]) and not alpha_equal(one.parts[3], other.parts[3]):
+        distinct: list[Term] = []
+        for other in map(unfolded, functions):
+            one = next((each for each in distinct if alpha_equal(each.parts[1], other.parts[1])), None)
+            if one is None:
+                distinct.append(other)
+            elif not alpha_equal(one.parts[3], other.parts[3]):
                 raise _error("2b", f"equal closures at @{point} to give equal bodies, found two bodies", other)
 
 

@@ -16,14 +16,20 @@ def resolved(type: Term, theta: Unifier) -> Term:
 
 def key(type: Term, theta: Unifier, depth: int = 0) -> Hashable:
     """Equal for types that are equal under θ. Constraints are a set."""
-    budget.node()
-    type = resolved(type, theta)
-    if type.tag == "atom":
-        return type
-    if type.tag == "bind":
-        return key(instantiate(type, Term("level", (), depth)), theta, depth + 1)
-    parts = [key(part, theta, depth) for part in type.parts]
-    return frozenset(parts) if type.tag == "list" else (type.tag, type.data, *parts)
+    prefix: list[Hashable] = []
+    stack = [(type, depth)]
+    while stack:
+        budget.node()
+        type, depth = stack.pop()
+        type = resolved(type, theta)
+        if type.tag == "bind":
+            stack.append((instantiate(type, Term("level", (), depth)), depth + 1))
+        elif type.tag == "list":
+            prefix.append(frozenset([key(part, theta, depth) for part in type.parts]))
+        else:
+            prefix.append(type if type.tag == "atom" else (type.tag, type.data))
+            stack += [(part, depth) for part in type.parts]
+    return tuple(prefix)
 
 
 def unified(left: Term, right: Term, theta: Unifier) -> Unifier | None:

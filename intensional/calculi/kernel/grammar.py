@@ -41,7 +41,9 @@ class Grammar:
             rule = (
                 "statement" if form.level == STATEMENT else "abstraction" if form.has_binders else f"level{form.level}"
             )
-            rules.setdefault(f"?{rule}", []).append(f"{' '.join(map(self._symbol, form.tokens))} -> form{at}")
+            rules.setdefault(f"?{rule}", []).append(
+                f"{' '.join(map(self._symbol, form.tokens, [*form.tokens[1:], None]))} -> form{at}"
+            )
         if "?abstraction" not in rules:
             rules["?level0"].pop(1)
         lines = [(Path(__file__).parent / "grammar.lark").read_text("utf-8")]
@@ -49,7 +51,9 @@ class Grammar:
         lines += [f"%declare {name}" for text, name in self._terminals.items() if text not in _PUNCTUATION]
         self._lark = Lark("\n".join(lines), parser="lalr", lexer="basic", maybe_placeholders=False)
 
-    def _symbol(self, piece: Piece) -> str:
+    def _symbol(self, piece: Piece, following: Piece | None) -> str:
+        if piece.slot.isdigit() and following == ("", "."):  # Brackets before a dot are printed, but not needed.
+            return "level0"
         if piece.slot.isdigit():
             return f"level{next(level for level in self._levels if level >= int(piece.slot))}"
         return _SLOTS.get(piece.slot, "NAME") if piece.slot else self._terminals[piece.text]
@@ -87,6 +91,7 @@ class Grammar:
     def _expected(self, terminals: set[str]) -> str:
         names = {name: f"'{text}'" for text, name in self._terminals.items()} | _DESCRIPTIONS
         words = []
+        terminals.discard(self._terminals.get("schema", ""))  # Only the library of Fω may use it.
         if len(terminals & self._starts) > 2:
             words, terminals = ["an expression"], terminals - self._starts
         words += sorted(names[terminal] for terminal in terminals)

@@ -37,6 +37,12 @@ class _Budget:
         if self.nodes < 0:
             raise self.overflowed()
 
+    def characters(self, count: int) -> None:
+        """A hundred characters or digits take about the room of a node."""
+        self.nodes -= count // 100
+        if self.nodes < 0:
+            raise self.overflowed()
+
     def exhausted(self) -> CalculusError:
         return CalculusError(f"no result after {self.limit:,} steps. It may diverge; --limit allows more")
 
@@ -65,6 +71,8 @@ def limited(limit: int, job: Callable[[], T]) -> T:
             outcome[:] = job(), None
         except RecursionError:
             outcome[:] = None, CalculusError(f"a term nests too deeply: it needs more than {_FRAMES:,} calls at once")
+        except MemoryError:
+            outcome[:] = None, CalculusError("there is not enough memory to go on")
         except BaseException as error:
             outcome[:] = None, error.with_traceback(None) if isinstance(error, CalculusError) else error
         finished.set()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from intensional.calculi.kernel.errors import CalculusError
+from intensional.calculi.kernel.limits import budget
 from intensional.calculi.kernel.notation import Form, constants
 from intensional.calculi.kernel.terms import Term
 
@@ -34,6 +35,7 @@ OPERATIONS = {"plus": (0, 1), "concatenate": (0, 1), "int2string": (0,)}
 def number(value: int) -> Term:
     if value >= _TOO_LARGE:
         raise CalculusError(f"a number has grown past {MOST_DIGITS:,} digits")
+    budget.characters(value.bit_length() // 8)
     return Term("number", (), value)
 
 
@@ -49,4 +51,5 @@ def computed(term: Term, view: Callable[[Term], Term]) -> Term | None:
         return number(sum(values))
     if len(text := "".join(map(str, values))) > LONGEST_STRING:
         raise CalculusError(f"a string has grown past {LONGEST_STRING:,} characters")
+    budget.characters(len(text))
     return Term("text", (), text)

@@ -128,6 +128,7 @@ class _Printer:
                 self.pieces += [(_OPEN, opened[-1]), opened[-1]]
             else:
                 self.pieces.append(_quoted(term.data) if slot == '"' else str(term.data))
+                budget.characters(len(self.pieces[-1]))
         self.pieces += [(_CLOSE, atom) for atom in opened]
 
     def text(self) -> str:

@@ -139,7 +139,8 @@ class Reduction:
             if type(a) is Delayed and type(b) is Delayed and a.code is b.code and a.environment is b.environment:
                 return True
             (f, xs), (g, ys) = spine(a), spine(b)
-            return f.tag == g.tag == "ref" and f.data is g.data and same_parts([*f.parts, *xs], [*g.parts, *ys])
+            is_alike = f.tag == g.tag and f.tag in self._active and f.data is g.data
+            return is_alike and same_parts([*f.parts, *xs], [*g.parts, *ys])
 
         def same_heads(a: Term, b: Term) -> bool:
             if a is b:

@@ -117,15 +117,16 @@ class Omega(System):
     def _variable(self, term: Term, rule: str) -> Atom:
         domain = self.at(term, 0)
         if domain is HOLE and term.tag == "lambda":
-            raise self.error(rule, f"a type for {term.parts[1].data}", "none, and nothing around it gives one")
+            raise self.error(rule, f"a type for {term.parts[1].data}", "none, and no expected type reaches it")
         type, _, degree = self.classifier(STAR if domain is HOLE else domain, rule)
         return Atom(term.parts[1].data, type, degree - 1)
 
     def _require_product(self, term: Term, atom: Atom, degree: int) -> None:
         if (atom.sort + 1, degree) not in self.products:
-            wanted = " or ".join(f"{_DEGREES[a - 1]} variable in {_DEGREES[b]}" for a, b in sorted(self.products))
-            found = f"{_DEGREES[atom.sort]} variable in {_DEGREES[min(degree, SORT)]}"
-            raise self.error("forall", wanted, found, term.places[0] if term.places else None)
+            rule, less = ("forall", 0) if term.tag == "Pi" else ("type abstraction", 1)
+            allowed = [f"{_DEGREES[a - 1]} variable in {_DEGREES[b - less]}" for a, b in sorted(self.products)]
+            wanted, found = " or ".join(allowed), f"{_DEGREES[atom.sort]} variable in {_DEGREES[degree - less]}"
+            raise self.error(rule, wanted, found, term.places[0] if term.places else None)
 
     def _abstraction(self, term: Term, shape: Term | None, rule: str) -> Judgement:
         if shape and term.parts[0] is HOLE:

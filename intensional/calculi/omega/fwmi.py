@@ -53,6 +53,8 @@ class Fwmi(fw.Fw):
             if "fix" not in self.definitions:
                 raise self.error("decl rec", "import recursion before it", "no fix")
             (type, binder), places = statement.parts, statement.places
+            if self.classifier(self.at(statement, 0), "decl rec").degree != CONSTRUCTOR:
+                raise self.error("decl rec", "a type", "a kind. Recursive types use mu", places[0])
             fix = Term("Apply", (ref(self.definitions["fix"]), type), None, (places[0], places[0]))
             body = Term("apply", (fix, Term("lambda", (HOLE, binder), None, places)), None, places)
             statement = Term("typed decl", (type, body), statement.data, places)
