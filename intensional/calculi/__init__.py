@@ -1,11 +1,12 @@
 """The formal systems of five papers, executable. They need the `calculi` extra; `docs/calculi.md` describes them."""
 
 import importlib.util
+import sys
 
 if importlib.util.find_spec("lark") is None:
-    raise ModuleNotFoundError(
-        "intensional.calculi needs lark. Install it, or this package's calculi extra.", name="lark"
-    )
+    _MISSING = "intensional.calculi needs lark. Install it, or this package's calculi extra."
+    # While `python -m` is finding its module, the first argument is "-m".
+    raise SystemExit(_MISSING) if sys.argv[:1] == ["-m"] else ModuleNotFoundError(_MISSING, name="lark")
 
 from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.program import Program, load

@@ -186,3 +186,14 @@ def test_bad_arguments(call):
 
 def test_the_library_loads_none_of_this(python):
     assert python("import intensional, sys; print([m for m in sys.modules if 'calculi' in m or 'lark' in m])") == "[]"
+
+
+def test_a_missing_extra_is_named(python):
+    source = """
+        import sys
+        sys.modules["lark"] = None
+        for sys.argv[0] in ("script.py", "-m"):
+            try: import intensional.calculi
+            except (ImportError, SystemExit) as error: print(type(error).__name__, "calculi extra" in str(error))
+    """
+    assert python(source) == "ModuleNotFoundError True\nSystemExit True"
