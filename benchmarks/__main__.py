@@ -10,7 +10,8 @@ import sys
 
 from intensional import NATIVE
 
-GROUPS = ["functions", "monads", "search", "plume", "caching", "cluster", "plugin", "calculi"]
+ON_BOTH_BACK_ENDS = ["functions", "monads", "search", "plume", "caching", "cluster", "plugin"]
+GROUPS = [*ON_BOTH_BACK_ENDS, "calculi"]
 
 
 def measure(group: str, pure: bool) -> list[tuple[str, str]]:
@@ -23,7 +24,7 @@ def measure(group: str, pure: bool) -> list[tuple[str, str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="group", help=f"any of: {', '.join(GROUPS)}; all by default")
-    parser.add_argument("--raw", choices=GROUPS[:-1], help="measure one group in this process, and print JSON")
+    parser.add_argument("--raw", choices=ON_BOTH_BACK_ENDS, help="measure one group in this process, and print JSON")
     options = parser.parse_args()
     if unknown := set(options.groups) - set(GROUPS):
         parser.error(f"no such group: {', '.join(sorted(unknown))}")
@@ -32,9 +33,9 @@ def main() -> None:
         return
     print(f"CPython {platform.python_version()} on {platform.system()} {platform.machine()}")
     for group in options.groups or GROUPS:
-        if group == "calculi":  # It does not use the accelerator, and has tables of its own.
+        if group not in ON_BOTH_BACK_ENDS:  # It prints tables of its own.
             sys.stdout.flush()
-            subprocess.run([sys.executable, "-m", "benchmarks.calculi"], check=True)
+            subprocess.run([sys.executable, "-m", f"benchmarks.{group}"], check=True)
             continue
         native, pure = measure(group, pure=False) if NATIVE else [], measure(group, pure=True)
         print(f"\n| {group.capitalize()} | Accelerator | Pure Python |\n|---|---|---|")

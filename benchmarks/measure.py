@@ -20,12 +20,14 @@ def time_ratio(ours: str, rival: str, names: dict[str, Any], number: int, rounds
     return best[0] / best[1]
 
 
+def peak_bytes(job: Callable[[], object]) -> int:
+    gc.collect()
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def peak_ratio(ours: Callable[[], object], rival: Callable[[], object]) -> float:
-    peaks = []
-    for job in (ours, rival):
-        gc.collect()
-        tracemalloc.start()
-        job()
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    return peaks[0] / peaks[1]
+    return peak_bytes(ours) / peak_bytes(rival)

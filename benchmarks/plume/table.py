@@ -4,12 +4,11 @@ import ast
 import gc
 import inspect
 import time
-import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-from benchmarks.measure import Rows
+from benchmarks.measure import Rows, peak_bytes
 from benchmarks.plume import by_hand, generated, on_search
 from benchmarks.plume.analysis import Analysis
 from benchmarks.plume.parser import parse, read
@@ -27,7 +26,8 @@ def rows() -> Rows:
         times = zip(*([_milliseconds(version) for version in versions] for _ in range(ROUNDS)), strict=True)
         ours_time, their_time = map(min, times)
         yield f"{name}, {model}: time", _pair(ours_time, their_time, "{:,.1f}", " ms")
-        yield "its memory", _pair(_megabytes(versions[0]), _megabytes(versions[1]), "{:,.2f}", " MB")
+        ours_peak, their_peak = (peak_bytes(version.operands) / 1e6 for version in versions)
+        yield "its memory", _pair(ours_peak, their_peak, "{:,.2f}", " MB")
 
 
 def lines_of(module: ModuleType) -> int:
@@ -55,15 +55,6 @@ def _milliseconds(analysis: Analysis) -> float:
     start = time.process_time()
     analysis.operands()
     return (time.process_time() - start) * 1e3
-
-
-def _megabytes(analysis: Analysis) -> float:
-    gc.collect()
-    tracemalloc.start()
-    analysis.operands()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def _pair(ours: float, theirs: float, form: str, unit: str) -> str:

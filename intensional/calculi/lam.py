@@ -6,7 +6,7 @@ from intensional.calculi.kernel import printer
 from intensional.calculi.kernel.errors import CalculusError, Place
 from intensional.calculi.kernel.notation import DECLARATIONS, FUNCTIONS, Notation
 from intensional.calculi.kernel.system import Machine, Observer
-from intensional.calculi.kernel.terms import HOLE, Definition, Term, instantiate, mapped, subterms
+from intensional.calculi.kernel.terms import HOLE, Definition, Term, instantiate, mapped, ref, subterms
 from intensional.calculi.suspension import PENDING, check_pending, split_pending, substituted, suspended, with_pending
 
 
@@ -36,7 +36,6 @@ class Lam(Untyped):
     def __init__(self) -> None:
         super().__init__()
         self._free: dict[str, Definition] = {}
-        self._is_observed = False
 
     def resolve(self, name: str, place: Place) -> Term:
         if name in self.definitions:
@@ -60,7 +59,6 @@ class Lam(Untyped):
 
     def run(self, term: Term, observe: Observer | None = None) -> Term:
         """θ is only written out for an observer, as that costs its length. The kernel's substitution waits too."""
-        self._is_observed = bool(observe)
         return super().run(suspend(term) if observe else term, observe)
 
     def holes(self, term: Term) -> Sequence[int]:
@@ -69,18 +67,19 @@ class Lam(Untyped):
     def contract(self, term: Term) -> tuple[str, Term] | None:
         if term.tag == "pending":
             return "substitution", instantiate(term.parts[1], term.parts[0])
-        if term.tag == "ref" and not self._is_observed:
-            return "decl", term.data.body
         if term.tag == "ref":
-            if Lam not in term.data.derived:
-                term.data.derived[Lam] = suspend(term.data.body)
-            return "decl", term.data.derived[Lam]
+            return "decl", term.data.body
         if term.tag == "apply" and term.parts[0].tag in ("suspended", "lambda"):
             return "Appl", instantiate(substituted(term.parts[0]).parts[1], term.parts[1])
         return None
 
 
 def suspend(term: Term) -> Term:
+    if term.tag == "ref":
+        definition = term.data
+        if suspend not in definition.derived:
+            definition.derived[suspend] = Definition(definition.name, lambda: suspend(definition.body))
+        return ref(definition.derived[suspend])
     if term.tag not in ("lambda", "pending"):
         return mapped(term, suspend)
     function, theta = split_pending(term, suspend)

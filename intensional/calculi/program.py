@@ -100,7 +100,7 @@ class Program:
             raise CalculusError(f"expected a function as trace, such as print, found {trace!r}")
 
         def observe(rule: str, term: Term) -> None:
-            budget.nodes = max(budget.limit, STEPS) * bool(budget.nodes)  # Each line has the room of a result.
+            budget.nodes = budget.most_nodes * bool(budget.nodes)  # Each line has the room of a result.
             trace and trace(rule, state.show(term))
 
         limit = _checked_limit(limit, TRACED_STEPS if trace else STEPS)
@@ -122,11 +122,10 @@ class Program:
             raise CalculusError(f"expected one of the strategies {', '.join(counting.STRATEGIES)}, found {strategy!r}")
         if self.system not in ("lam", "fw", "fwmi"):
             raise CalculusError(f"expected lam, fw or fwmi to count steps, found {self.system}", None, self._file)
-        state = self._state
-        erase = _loaded("omega.erasure.erased_term")
-        term = (
-            state.term if self.system == "lam" else self._doing(max(self._limit, COUNTED_STEPS), lambda: erase(state))
-        )
+        term = self._state.term
+        if self.system != "lam":
+            erase = _loaded("omega.erasure.erased_term")
+            term = self._doing(max(self._limit, COUNTED_STEPS), lambda: erase(self._state))
         return self._doing(_checked_limit(limit, COUNTED_STEPS), lambda: counting.count(term, strategy).steps)
 
 

@@ -148,6 +148,13 @@ def test_the_limit_is_exact():
         program.steps(limit=75)
 
 
+def test_a_trace_is_the_same_when_its_callback_runs_the_program():
+    program, plain, nested = Program(r"decl k = \x y. x; k (k a) b c", "lam"), [], []
+    program.run(trace=lambda rule, term: plain.append(term))
+    program.run(trace=lambda rule, term: nested.append(program.run() and term))
+    assert nested == plain and r"([x := a] \y. x) c" in plain
+
+
 def test_free_variables_are_not_captured():
     program = Program(r"(\x y. x y) y", "lam")
     assert (program.type(), program.run()) == ("untyped, with y free", r"\y1. y y1")

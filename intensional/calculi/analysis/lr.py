@@ -42,10 +42,8 @@ class Lr(Core):
         return super().infer(term)
 
     def typecase(self, term: Term) -> Term:
-        family, (subject,) = (
-            self.result_family(term),
-            self.shaped(self.at(term, 1), "R", "typecase", "a representation"),
-        )
+        family = self.result_family(term)
+        (subject,) = self.shaped(self.at(term, 1), "R", "typecase", "a representation")
         known = self.reduction.head(subject)
         if known.tag in HEADS:
             branch = instantiate_all(self.at(term, 2 + HEADS.index(known.tag)), known.parts)

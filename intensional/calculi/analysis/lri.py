@@ -84,9 +84,8 @@ class Lri(Analysis):
             case "ref":
                 return "decl", term.data.body
             case "apply" | "Apply" if term.parts[0].tag in ("lambda", "Lambda"):
-                return "beta" if term.tag == "apply" else "type beta", instantiate(
-                    term.parts[0].parts[1], term.parts[1]
-                )
+                function, argument = term.parts
+                return "beta" if term.tag == "apply" else "type beta", instantiate(function.parts[1], argument)
             case "typerec":
                 head, arguments = spine(term.parts[1])
                 if head.tag != "Rarrow":
@@ -94,7 +93,7 @@ class Lri(Analysis):
                 case = nested("Apply", term.parts[4], *arguments[:2])
                 return "typerec", nested("apply", case, *_recursions(term, arguments[2:]))
             case tag if tag in primitives.OPERATIONS:
-                if (result := primitives.computed(term, lambda part: part)) is None:
+                if (result := primitives.computed(term)) is None:
                     raise self.stuck(term)
                 return tag, result
         return None

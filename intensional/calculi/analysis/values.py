@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from intensional.calculi.kernel import primitives
 from intensional.calculi.kernel.notation import Form
 from intensional.calculi.kernel.system import Machine
-from intensional.calculi.kernel.terms import Term, instantiate, instantiate_all, node, spine, with_parts
+from intensional.calculi.kernel.terms import Term, instantiate, instantiate_all, nested, spine, with_parts
 
 PAIRS = [Form("pair", 9, "<$0, $0>"), Form("fst", 8, "fst $9"), Form("snd", 8, "snd $9")]
 REPRESENTATIONS = "Rint", "Rstring", "Rarrow", "Rproduct"
@@ -34,11 +34,9 @@ class ByValue(Machine):
                 return "unpack", instantiate_all(last, (first.parts[2], first.parts[0]))
             case "apply" | "Apply", "fix" | "Apply":
                 function, arguments = spine(first)
-                function = instantiate(function.parts[-1], function)
-                for argument in arguments:
-                    function = node("Apply", function, argument)
-                return "fix", with_parts(term, (function, last))
-        if term.tag in primitives.OPERATIONS and (result := primitives.computed(term, lambda part: part)):
+                unrolled = nested("Apply", instantiate(function.parts[-1], function), *arguments)
+                return "fix", with_parts(term, (unrolled, last))
+        if term.tag in primitives.OPERATIONS and (result := primitives.computed(term)):
             return term.tag, result
         raise self.stuck(term)
 

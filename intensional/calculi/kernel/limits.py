@@ -25,7 +25,7 @@ class _Budget:
 
     def reset(self, limit: int) -> None:
         self.limit = self.steps = limit
-        self.nodes = max(limit, STEPS)
+        self.most_nodes = self.nodes = max(limit, STEPS)
 
     def step(self) -> None:
         self.steps -= 1
@@ -47,7 +47,7 @@ class _Budget:
         return CalculusError(f"no result after {self.limit:,} steps. It may diverge; --limit allows more")
 
     def overflowed(self) -> CalculusError:
-        return CalculusError(f"a term has grown past {max(self.limit, STEPS):,} nodes; --limit allows more")
+        return CalculusError(f"a term has grown past {self.most_nodes:,} nodes; --limit allows more")
 
 
 budget = _Budget()

@@ -39,7 +39,7 @@ def number(value: int) -> Term:
     return Term("number", (), value)
 
 
-def computed(term: Term, view: Callable[[Term], Term]) -> Term | None:
+def computed(term: Term, view: Callable[[Term], Term] = lambda part: part) -> Term | None:
     """The result of an operation, if `view` shows its operands to be constants."""
     values = []
     for part in term.parts:

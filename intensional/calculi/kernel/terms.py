@@ -172,6 +172,11 @@ def supplied(abstraction: Term, values: Iterable[Term]) -> Term:
     return abstraction
 
 
+def result_type(type: Term, argument: Term) -> Term:
+    """Of applying something whose type is an arrow or a product."""
+    return type.parts[1] if type.tag == "arrow" else instantiate(type.parts[1], argument)
+
+
 def unfolded(term: Term) -> Term:
     return supplied(term.data.body, term.parts)
 
@@ -231,7 +236,7 @@ def mapped(term: Term, change: Callable[[Term], Term]) -> Term:
     if term.tag == "bind":
         atom = Atom(term.data)
         return over(atom, change(instantiate(term, atom)))
-    return Term(term.tag, tuple([change(part) for part in term.parts]), term.data, term.places) if term.parts else term
+    return with_parts(term, [change(part) for part in term.parts]) if term.parts else term
 
 
 def subterms(term: Term) -> Iterator[Term]:

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from intensional.calculi.kernel.notation import DECLARATIONS, FUNCTIONS, POLYMORPHISM, Form, constants
 from intensional.calculi.kernel.system import System
-from intensional.calculi.kernel.terms import HOLE, Atom, Term, instantiate, node, over, seal, with_parts
+from intensional.calculi.kernel.terms import HOLE, Atom, Term, instantiate, node, over, result_type, seal, with_parts
 
 TERM, CONSTRUCTOR, KIND, SORT = range(4)
 _DEGREES = "a term", "a type", "a kind", "Kind"
@@ -136,7 +136,7 @@ class Omega(System):
             if shape and not self.reduction.equivalent(atom.type, shape.parts[0]):
                 wanted = f"{atom.data} : {self.brief(self.simplest(shape.parts[0]))}"
                 raise self.error(rule, wanted, f"{atom.data} : {self.brief(atom.type)}", term.places[0])
-        expected = shape and (shape.parts[1] if shape.tag == "arrow" else instantiate(shape.parts[1], atom))
+        expected = shape and result_type(shape, atom)
         opened = instantiate(self.at(term, 1), atom)
         place, body = self.place, self.judge(opened, expected, rule)
         if term.tag == "Lambda":
@@ -159,7 +159,7 @@ class Omega(System):
         argument = self.judge(self.at(term, 1), shape.parts[0], rule).term
         if tag == "Pi":
             argument = seal(argument)
-        type = shape.parts[1] if tag == "arrow" else instantiate(shape.parts[1], argument)
+        type = result_type(shape, argument)
         return Judgement(_rebuilt(term, function.term, argument), type, function.degree)
 
     def _let(self, term: Term, expected: Term | None, rule: str) -> Judgement:

@@ -1,7 +1,18 @@
 """From Fω and Fωμi to the untyped lambda calculus (Typed Self-Applicable Meta-Programming, Definition 4.3.1)."""
 
 from intensional.calculi.kernel.limits import budget
-from intensional.calculi.kernel.terms import HOLE, Definition, Term, instantiate, mapped, node, ref, seal, subterms
+from intensional.calculi.kernel.terms import (
+    HOLE,
+    Definition,
+    Term,
+    instantiate,
+    mapped,
+    node,
+    ref,
+    result_type,
+    seal,
+    subterms,
+)
 from intensional.calculi.omega.checker import TERM, Omega
 
 
@@ -44,6 +55,6 @@ def erase(term: Term) -> Term:
                 definition.derived[erase] = Definition(definition.name, seal(erase(definition.body)))
             for part in term.parts:
                 arguments += [part] * (type.tag == "arrow")
-                type = type.parts[1] if type.tag == "arrow" else instantiate(type.parts[1], HOLE)
+                type = result_type(type, HOLE)
             return ref(definition.derived[erase], *arguments)
     return mapped(term, erase)

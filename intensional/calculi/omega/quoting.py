@@ -8,7 +8,18 @@ from collections.abc import Callable, Hashable, Mapping
 
 from intensional.calculi.kernel.limits import budget
 from intensional.calculi.kernel.reduction import Reduction
-from intensional.calculi.kernel.terms import Atom, Definition, Term, instantiate, nested, node, over, ref, seal
+from intensional.calculi.kernel.terms import (
+    Atom,
+    Definition,
+    Term,
+    instantiate,
+    nested,
+    node,
+    over,
+    ref,
+    result_type,
+    seal,
+)
 from intensional.calculi.omega.checker import CONSTRUCTOR, STAR, TERM
 
 Cases = dict[str, Atom]
@@ -24,11 +35,16 @@ def recursive_types(tag: str, functor: Term, argument: Term) -> tuple[Term, Term
     return (unfolded, folded) if tag == "fold" else (folded, unfolded)
 
 
-def _closed_over(variables: list[Atom], body: Term, tags: tuple[str, str]) -> Term:
+def _function_of(variables: list[Atom], body: Term) -> Term:
     for atom in reversed(variables):
-        is_simple = atom.sort == TERM
-        body = node(tags[not is_simple], atom.type, body if is_simple and tags[0] == "arrow" else over(atom, body))
+        body = node("lambda" if atom.sort == TERM else "Lambda", atom.type, over(atom, body))
     return body
+
+
+def _function_type(variables: list[Atom], result: Term) -> Term:
+    for atom in reversed(variables):
+        result = node("arrow", atom.type, result) if atom.sort == TERM else node("Pi", atom.type, over(atom, result))
+    return result
 
 
 class Quoter:
@@ -82,7 +98,7 @@ class Quoter:
 
     def quote(self, term: Term) -> Term:
         cases = self.cases()
-        return _closed_over([*cases.values()], self._prequote(cases, term)[0], ("lambda", "Lambda"))
+        return _function_of([*cases.values()], self._prequote(cases, term)[0])
 
     def _prequote(self, cases: Cases, term: Term) -> tuple[Term, Term]:
         """The pre-quotation, and the type of the term."""
@@ -118,20 +134,19 @@ class Quoter:
         type = definition.type
         for part in term.parts:
             arguments.append(part if type.tag == "arrow" else self.represented(cases, part))
-            type = type.parts[1] if type.tag == "arrow" else instantiate(type.parts[1], part)
+            type = result_type(type, part)
         return ref(definition.derived[self], *cases.values(), *arguments), type
 
     def _definition(self, definition: Definition, arity: int) -> Definition:
         cases, body, type, parameters = self.cases(), definition.body, definition.type, []
         for _ in range(arity):
-            parameters.append(
-                atom := Atom(body.parts[1].data, body.parts[0], CONSTRUCTOR if body.tag == "Lambda" else TERM)
-            )
+            atom = Atom(body.parts[1].data, body.parts[0], CONSTRUCTOR if body.tag == "Lambda" else TERM)
+            parameters.append(atom)
             body = instantiate(body.parts[1], atom)
-            type = type.parts[1] if type.tag == "arrow" else instantiate(type.parts[1], atom)
+            type = result_type(type, atom)
         body = self._prequote(cases, body)[0]
         for atom in parameters:
             atom.type = self.wrapped(cases, atom.type) if atom.sort == TERM else atom.type
         variables = [*cases.values(), *parameters]
-        type = _closed_over(variables, self.wrapped(cases, type), ("arrow", "Pi"))
-        return Definition("", seal(_closed_over(variables, body, ("lambda", "Lambda"))), seal(type), TERM)
+        type = _function_type(variables, self.wrapped(cases, type))
+        return Definition("", seal(_function_of(variables, body)), seal(type), TERM)
