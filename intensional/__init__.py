@@ -22,6 +22,8 @@ from intensional.portable.fingerprints import fingerprint
 from intensional.portable.reading import refunctionalize
 from intensional.portable.writing import defunctionalize
 
+__version__ = "0.2.0"
+
 __all__ = [
     "NATIVE",
     "ClosureItem",

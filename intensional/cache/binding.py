@@ -6,7 +6,9 @@ from collections.abc import Callable
 from types import FunctionType, MethodType
 from typing import Any
 
+from intensional.core import signatures
 from intensional.core.cpython import essence
+from intensional.core.signatures import has_own_signature
 from intensional.monads.notation.program import CALL
 from intensional.monads.notation.source import nested_code
 from intensional.portable.code import summary_of
@@ -22,10 +24,8 @@ _ANYTHING = inspect.signature(lambda *args, **kwargs: None)
 def signature_of(function: Callable[..., Any]) -> inspect.Signature:
     """The signature of a wrapped function holds only if its wrappers pass their arguments on unchanged."""
     try:
-        inner = inspect.unwrap(function, stop=lambda f: hasattr(f, "__signature__") or not _is_transparent(f))
-        return inspect.signature(
-            inner, follow_wrapped=type(inner) is not FunctionType and type(inner) is not MethodType
-        )
+        inner = inspect.unwrap(function, stop=lambda f: has_own_signature(f) or not _is_transparent(f))
+        return signatures.signature(inner, follow_wrapped=type(inner) not in (FunctionType, MethodType))
     except ValueError:  # some builtins have none
         return _ANYTHING
 
@@ -43,7 +43,8 @@ def _is_transparent(wrapper: Any) -> bool:
     for inner in nested_code(code):
         for name, value in essence(inner):
             rebinds = name.startswith(("STORE", "DELETE")) and value in names
-            if rebinds or name in _REARRANGING or (name == "BUILD_MAP" and value):
+            # From 3.14 a slice such as the one in `args[1:]` is a constant.
+            if rebinds or name in _REARRANGING or (name == "BUILD_MAP" and value) or type(value) is slice:
                 return False
     return all(chain[:1] in _READING for chain in summary_of(code).chains.get(names[1], ()))
 

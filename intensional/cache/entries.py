@@ -5,6 +5,7 @@ import pickle
 from typing import Any
 
 from intensional.cache.misses import Manifest
+from intensional.portable.by_value import copied
 from intensional.portable.errors import require_format
 from intensional.portable.graph import hash_bytes
 
@@ -22,9 +23,7 @@ def seal(key: str, value: object, manifest: Manifest) -> bytes:
     try:
         pickled = pickle.dumps(value, 5)
     except Exception:
-        import cloudpickle
-
-        pickled = cloudpickle.dumps(value, 5)
+        pickled = copied(value)
     described = marshal.dumps(manifest, 2)
     body = len(described).to_bytes(4, "big") + described + pickled
     return _MAGIC + bytes([FORMAT]) + _checksum(FORMAT, key, body) + body

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, overload
 
 from intensional.cache.binding import binder, signature_of
+from intensional.cache.counter import Counter
 from intensional.cache.flights import Flights
 from intensional.cache.keys import simple_key
 from intensional.cache.memory import Memory
@@ -128,12 +129,15 @@ class _Memo:
         else:
             self.cache = Stored(function, store, names, variables, parameters.intersection(ignore), maxsize)
         self.flights = Flights()
-        self.hits = self.misses = self.kept = 0
+        self.hits, self.misses = Counter(), Counter()
+        self.kept = object()
+        """Replaced whenever a result is kept."""
         self.last_miss: tuple[Any, Any] | None = None
 
     def wrapper(self) -> Any:
         bind, call, call_async = self.bind, self.call, self.call_async
         count, bounded = self.positional, self.maxsize is not None
+        hit = self.hits.add
         entries: Any = getattr(self.cache, "entries", None)
 
         def memoized(*args: Any, **kwargs: Any) -> Any:
@@ -148,7 +152,7 @@ class _Memo:
                     entries.move_to_end(key)
                 except KeyError:  # another thread has just evicted it
                     return call(arguments, args, kwargs)
-            self.hits += 1
+            hit()
             return value
 
         async def memoized_async(*args: Any, **kwargs: Any) -> Any:
@@ -171,25 +175,25 @@ class _Memo:
             # The function is called from this frame, so that recursion takes little stack.
             try:
                 # A run that ended between the lookup and now has left its result.
-                if self.kept == kept or (value := self.cache.get(key)) is MISSING:
+                if self.kept is kept or (value := self.cache.get(key)) is MISSING:
                     manifest = self.missed(key, describe)
                     value = self.keep(key, self.function(*args, **kwargs), manifest, instance)
                 else:
-                    self.hits += 1
+                    self.hits.add()
             except BaseException as error:
                 self.flights.land(key, flight, error=error)
                 raise
             self.flights.land(key, flight, value)
             return value
-        self.hits += 1
+        self.hits.add()
         return value
 
     async def call_async(self, arguments: tuple[Any, ...], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         kept, (key, describe, instance) = self.kept, self.cache.key(arguments)
 
         async def run() -> Any:
-            if self.kept != kept and (value := self.cache.get(key)) is not MISSING:
-                self.hits += 1
+            if self.kept is not kept and (value := self.cache.get(key)) is not MISSING:
+                self.hits.add()
                 return value
             manifest = self.missed(key, describe)
             return self.keep(key, await self.function(*args, **kwargs), manifest, instance)
@@ -197,12 +201,13 @@ class _Memo:
         value, is_hit = self.cache.get(key), True
         if value is MISSING:
             value, is_hit = await self.flights.share_async(key, run)
-        self.hits += is_hit
+        if is_hit:
+            self.hits.add()
         return value
 
     def missed(self, key: object, describe: Callable[[], Manifest] | None) -> Manifest | None:
         manifest = describe() if describe else None
-        self.misses += 1
+        self.misses.add()
         self.last_miss = (None, manifest) if describe else (key, None)
         return manifest
 
@@ -215,17 +220,18 @@ class _Memo:
                 "caller would use up. Return a tuple, or make the function an async def."
             )
         self.cache.put(key, value, manifest, instance)
-        self.kept += 1
+        self.kept = object()
         return value
 
     def cache_info(self) -> CacheInfo:
         """The hits and misses in this process, the limit, and the number of entries."""
-        return CacheInfo(self.hits, self.misses, self.maxsize, self.cache.size())
+        return CacheInfo(self.hits.read(), self.misses.read(), self.maxsize, self.cache.size())
 
     def cache_clear(self) -> None:
         """Drop this function's entries, from its store too, and reset the counts."""
         self.cache.clear()
-        self.hits = self.misses = 0
+        self.hits.reset()
+        self.misses.reset()
         self.last_miss = None
 
     def why_missed(self) -> str | None:

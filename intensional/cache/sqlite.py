@@ -32,7 +32,7 @@ class SqliteStore:
 
     def __init__(self, path: str, function: str) -> None:
         self._path, self._function = path, function
-        self._process = 0
+        self._process = os.getpid()
         self._lock = threading.RLock()
         self._connection: sqlite3.Connection | None = None
 
@@ -57,6 +57,12 @@ class SqliteStore:
     def recent(self, count: int) -> list[str]:
         query = "SELECT key FROM entries WHERE function = :function ORDER BY used DESC LIMIT :count"
         return [key for (key,) in self._execute(query, count=count)]
+
+    def has_key_without(self, mark: str) -> bool:
+        """Whether the digits of some key do not start with `mark`. Only the two ends of the index need a look."""
+        query = "SELECT {}(key) FROM entries WHERE key > :function || ':' AND key < :function || ';'"
+        ends = [self._execute(query.format(end))[0][0] for end in ("min", "max")]
+        return any(key and not key.startswith(f"{self._function}:{mark}") for key in ends)
 
     def clear(self) -> None:
         self._execute("DELETE FROM entries WHERE function = :function")

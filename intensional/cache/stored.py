@@ -17,10 +17,14 @@ from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.layout import MISSING
 from intensional.core.shapes import ATOMS
+from intensional.portable.editions import CURRENT
 from intensional.portable.errors import FormatError
 from intensional.portable.fingerprints import Contents
 from intensional.portable.graph import Graph, hash_bytes
 from intensional.portable.libraries import module_name
+
+_EDITION_MARK = f"{CURRENT:04x}"
+"""How a key's digits start after the first edition, so that a store shows at once whether it has older keys."""
 
 
 class MappingStore:
@@ -54,6 +58,9 @@ class MappingStore:
     def recent(self, count: int) -> list[str]:
         keys = [key for key in list(self._mapping) if isinstance(key, str) and key.startswith(self._prefix)]
         return sorted(keys, key=lambda key: self._used.get(key, 0))[::-1][:count]
+
+    def has_key_without(self, mark: str) -> bool:
+        return not all(key.startswith(self._prefix + mark) for key in self.recent(sys.maxsize))
 
     def clear(self) -> None:
         self._delete(self.recent(sys.maxsize))
@@ -105,7 +112,23 @@ class Stored:
             self._store = MappingStore(store, self._name)
 
     def key(self, arguments: tuple[Any, ...]) -> tuple[str, Callable[[], Manifest], None]:
-        rules = Contents(self._ignore)
+        key, describe = self._key(arguments, CURRENT)
+        if CURRENT > 1 and self._has_first_edition:
+            # What the first edition could not key, it did not store.
+            with contextlib.suppress(Exception):
+                if self._store.read(key) is None and self._store.read((former := self._key(arguments, 1))[0]):
+                    key, describe = former
+        return key, describe, None
+
+    @functools.cached_property
+    def _has_first_edition(self) -> bool:
+        try:
+            return bool(self._store.has_key_without(_EDITION_MARK))
+        except self._store.failures:  # the read that follows says so
+            return False
+
+    def _key(self, arguments: tuple[Any, ...], edition: int) -> tuple[str, Callable[[], Manifest]]:
+        rules = Contents(self._ignore, edition)
         rules.ignored_defaults = self._ignored_defaults
         graph = Graph(rules.expand)
         digest = graph.digest(self._function, self._name)
@@ -115,7 +138,9 @@ class Stored:
         else:
             parts = list(arguments)
         key = hash_bytes(marshal.dumps((digest, self._names, parts), 2)).hex()
-        return f"{self._name}:{key}", lambda: manifest_of(graph, rules, zip(self._names, arguments, strict=True)), None
+        if edition > 1:
+            key = _EDITION_MARK + key[len(_EDITION_MARK) :]
+        return f"{self._name}:{key}", lambda: manifest_of(graph, rules, zip(self._names, arguments, strict=True))
 
     def get(self, key: str) -> Any:
         try:

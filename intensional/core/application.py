@@ -1,7 +1,6 @@
 """Intensional functions that stand for other callables: builtins, bound methods and partial applications."""
 
 import functools
-import inspect
 import os
 import sys
 from collections.abc import Callable
@@ -13,14 +12,17 @@ from intensional.core.constraints import Constraint, check
 from intensional.core.display import brief
 from intensional.core.errors import ConstraintError, IntensionalError, UsageError
 from intensional.core.function import Function, from_state, make_function
-from intensional.core.layout import local_slot
+from intensional.core.layout import MISSING, local_slot
 from intensional.core.shape import OBJECT, ByIdentity
 from intensional.core.shapes import shape_of
+from intensional.core.signatures import signature
 from intensional.core.site import site_of
 from intensional.core.standard_shapes import DEFINITION, definition_name
-from intensional.core.variables import is_installed
+from intensional.core.variables import is_installed, is_ours
 
 AnyFunction = Function[..., Any]
+
+_PLACEHOLDER = getattr(functools, "Placeholder", MISSING)  # new in 3.14
 
 
 def _lifted(function: Any) -> Callable[..., Any]:
@@ -115,8 +117,12 @@ def _linked(fn: Any, constraint: Constraint) -> AnyFunction:
 
 
 def is_library_function(fn: FunctionType) -> bool:
-    """Whether `fn` is a named function of an installed library, whose module variables are its own business."""
-    return is_installed(fn.__code__.co_filename) and definition_name(fn) is not None
+    """Whether `fn` is a named function of a library, whose module variables are its own business.
+
+    This library is one wherever it is, so that a checkout and an installed copy make the same values.
+    """
+    is_library = is_installed(fn.__code__.co_filename) or is_ours(fn.__globals__.get("__name__"))
+    return is_library and definition_name(fn) is not None
 
 
 def lift(fn: Any, constraint: Constraint) -> AnyFunction:
@@ -151,7 +157,7 @@ def apply_partly(
     inner, all_args, keywords = function, args, kwargs
     if function._state[0].layout.site is _APPLIED and not vars(function):
         earlier, inner, named = _items(function, "args", "function", "keywords")
-        all_args, keywords = earlier + args, dict(named) | kwargs
+        all_args, keywords = _joined(earlier, args), dict(named) | kwargs
     if constraint._checks & Constraint._OWN_CHECK:
         _check_arguments(function, args, kwargs, constraint)
     try:
@@ -160,6 +166,12 @@ def apply_partly(
         refusal = error
     _check_arguments(function, args, kwargs, constraint)  # to name the argument, and not our tuple of them
     raise refusal
+
+
+def _joined(earlier: tuple[Any, ...], later: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Later arguments first fill the places that `functools.Placeholder` keeps open."""
+    rest = iter(later)
+    return *[next(rest, argument) if argument is _PLACEHOLDER else argument for argument in earlier], *rest
 
 
 def with_own_items(fn: Callable[..., Any], constraint: Constraint) -> AnyFunction:
@@ -179,7 +191,7 @@ def _check_arguments(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any
 def _argument_names(function: Any, count: int) -> list[str]:
     """Names for the first `count` positional arguments."""
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = signature(function).parameters.values()
     except (TypeError, ValueError):
         parameters = {}.values()
     names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]

@@ -8,12 +8,12 @@ from intensional.core import cpython
 from intensional.core.capture import State, settle
 from intensional.core.layout import LINK, MISSING, OWN, SELF, UNBOUND, Slot, Template
 from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, note_rewriting
-from intensional.core.variables import LiveNames, contents, module_value
+from intensional.core.variables import contents, present_value, private_globals
 
 
 def prepare(function: Any) -> Callable[..., Any]:
     """What to call for `function`. It is kept on the function."""
-    state = settle(function)
+    state = settle(function, present_value)  # a lazy import waits for the line that reads it
     runner = function._runner = _watching(function, state) if state[0].layout.pending else _runner(function, state)
     return runner
 
@@ -35,8 +35,8 @@ def _watching(function: Any, state: State) -> Callable[..., Any]:
     def run(*args: Any, **kwargs: Any) -> Any:
         nonlocal current
         for slot, cell in current[0]:
-            if (contents(cell) if slot.source == CELL else module_value(namespace, slot.name)) is not MISSING:
-                current = waiting_on(settle(function))
+            if (contents(cell) if slot.source == CELL else present_value(namespace, slot.name)) is not MISSING:
+                current = waiting_on(settle(function, present_value))
                 break
         return current[1](*args, **kwargs)
 
@@ -66,9 +66,7 @@ def plain_function(function: Any, state: State) -> FunctionType:
     if isinstance(code, CodeType):
         closure += tuple(variables.values())
     elif not code and not layout.alone:  # one that is alone needs its true globals, and has no equal to agree with
-        namespace = {name: value for name, value in list(namespace.items()) if str(name).startswith("__")}
-        namespace.update({name: cell.cell_contents for name, cell in variables.items()})
-        namespace["__builtins__"] = LiveNames(template.namespace)
+        namespace = private_globals(namespace, {name: cell.cell_contents for name, cell in variables.items()})
     runner = FunctionType(code if isinstance(code, CodeType) else template.code, namespace, closure=closure)
     runner.__defaults__, runner.__kwdefaults__ = defaults_of(state), keyword_defaults_of(state)
     for name in ("__name__", "__qualname__"):

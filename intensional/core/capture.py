@@ -6,9 +6,11 @@ from operator import is_
 from types import CodeType, FunctionType
 from typing import Any
 
-from intensional.core import cpython, shapes
+from intensional.core import shapes
+from intensional.core.annotations import hints_of
 from intensional.core.breaches import outer_assignment
 from intensional.core.constraints import Constraint, check
+from intensional.core.cpython import LazyImport
 from intensional.core.errors import UsageError
 from intensional.core.hashing import lasting_hash
 from intensional.core.layout import (
@@ -30,7 +32,7 @@ from intensional.core.layout import (
 from intensional.core.shape import FUNCTION
 from intensional.core.shapes import ATOMS
 from intensional.core.site import CELL, DEFAULT, GLOBAL, Label, Site, site_of
-from intensional.core.variables import LiveNames, contents, exempt_mode, module_mode, module_value
+from intensional.core.variables import LiveNames, Reader, bound_value, contents, exempt_mode, module_mode, module_value
 
 State = tuple[Template, tuple[Any, ...]]
 
@@ -44,8 +46,8 @@ _WRAPPER_LIMIT = 100
 def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ...]) -> State:
     """Take the values of all that `fn` reads from outside. They are not checked against the constraint yet."""
     code, namespace = fn.__code__, fn.__globals__
-    if type(live := namespace.get("__builtins__")) is LiveNames:  # it was made under private globals
-        namespace = live.namespace
+    if type(namespace) is LiveNames:  # it was made under private globals
+        namespace = namespace.namespace
     site = site_of(code)
     cells, keywords = fn.__closure__ or (), fn.__kwdefaults__ or {}
     defaults = (fn.__defaults__ or ())[-code.co_argcount :] if code.co_argcount else ()
@@ -74,7 +76,10 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
         if source == CELL:
             value = contents(cells[position])
         elif source == GLOBAL:
-            value = module_value(fn.__globals__, name)
+            value = bound_value(fn.__globals__, name)
+            if type(value) is LazyImport:
+                value = MISSING
+                site.lazy.add(name)
         else:
             value = defaults[position] if source == DEFAULT else keywords[name]
         if site.own == (name, source):
@@ -100,8 +105,16 @@ def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ..
     same_slots = last and last.layout.alone == alone and modes == [slot.mode for slot in last.layout.slots]
     if last and same_slots and all(map(is_, seen, last.seen)):
         return last.original or last, tuple(values)
+    # What a lazy import gives stays out of the hash, so that functions made before and after it ran are equal.
     slots = tuple(
-        Slot(name, source, position, mode, mode >= OWN, source == GLOBAL or name in site.module_cells)
+        Slot(
+            name,
+            source,
+            position,
+            mode,
+            mode >= OWN or (mode != LINK and source == GLOBAL and name in site.lazy),
+            source == GLOBAL or name in site.module_cells,
+        )
         for (name, source, position), mode in zip(variables, modes, strict=True)
     )
     layout = last.layout if last and same_slots else layout_of(site, slots, alone)
@@ -165,7 +178,7 @@ def recapture(state: State, constraint: Constraint, by_identity: tuple[str, ...]
     return template, values
 
 
-def settle(function: Any) -> State:
+def settle(function: Any, read: Reader = module_value) -> State:
     """Note a use of `function`: capture the names that have been bound since it was made."""
     while True:
         state: State = function._state
@@ -175,7 +188,7 @@ def settle(function: Any) -> State:
         slots, settled = list(template.layout.slots), list(values)
         for at, slot in enumerate(slots):
             if slot.mode >= OWN:
-                slots[at], settled[at] = _settle_slot(function, template, slot, values[at])
+                slots[at], settled[at] = _settle_slot(function, template, slot, values[at], read)
         if tuple(slots) == template.layout.slots:
             return state
         alone = template.layout.alone or not _REVEALING_IDS.isdisjoint(map(id, settled))
@@ -196,11 +209,7 @@ def metadata(fn: FunctionType, template: Template) -> tuple[dict[str, Any], dict
         attributes["__module__"] = fn.__module__
     if fn.__doc__ != template.doc:
         attributes["__doc__"] = fn.__doc__
-    hints = {}
-    for name in cpython.HINT_ATTRIBUTES:
-        if hint := getattr(fn, name, None):
-            hints[name] = hint
-    return attributes, hints or None
+    return attributes, hints_of(fn) or None
 
 
 def _successor(template: Template, layout: Layout) -> Template:
@@ -209,10 +218,10 @@ def _successor(template: Template, layout: Layout) -> Template:
     return template.successors[id(layout)]
 
 
-def _settle_slot(function: object, template: Template, slot: Slot, cell: Any) -> tuple[Slot, object]:
+def _settle_slot(function: object, template: Template, slot: Slot, cell: Any, read: Reader) -> tuple[Slot, object]:
     name, source, _, mode, _, _ = slot
     namespace = template.namespace
-    value = contents(cell) if source == CELL else module_value(namespace, name)
+    value = contents(cell) if source == CELL else read(namespace, name)
     if mode == OWN:
         if value is not function and _wraps(value, function):
             return slot._replace(mode=WRAPPER, late=False), value

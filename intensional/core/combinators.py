@@ -11,6 +11,7 @@ from intensional.core.display import brief
 from intensional.core.errors import UsageError
 from intensional.core.function import Function, make_function
 from intensional.core.layout import local_slot
+from intensional.core.signatures import signature
 
 P = ParamSpec("P")
 A = TypeVar("A")
@@ -138,7 +139,7 @@ def curry(function: Callable[..., Any], arity: int | None = None) -> Function[..
             raise UsageError(f"curry at {call_site()} needs a count of arguments as its arity, not {brief(arity)}.")
         return _curried(lifted, ("",) * arity)
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = signature(function).parameters.values()
     except ValueError:
         raise UsageError(f"cannot curry {brief(function)} at {call_site()}: it has no signature. Pass arity.") from None
     positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)

@@ -234,12 +234,14 @@ def _own_order(left: Any, right: Any, lenient: bool) -> int:
         return _sign(x, y)
     # Addresses would not agree with ==, so each class of equal values is ranked by when it was first met.
     met = _ranked.setdefault((id(type(left)), x), [])
-    ranks = []
-    for value in (left, right):
-        rank = next((n for n, other in enumerate(met) if other is value or own_equal(other, value)), len(met))
-        met += [value] * (rank == len(met))
-        ranks.append(rank)
-    return _sign(*ranks)
+    return _sign(_rank(left, met), _rank(right, met))
+
+
+def _rank(value: object, met: list[object]) -> int:
+    """The place of its first equal. It is sought again after adding, as another thread may have added one too."""
+    while (rank := next((n for n, other in enumerate(met) if other is value or own_equal(other, value)), None)) is None:
+        met.append(value)
+    return rank
 
 
 def _unorderable(value: object) -> ConstraintError:

@@ -5,10 +5,12 @@ is done only on the versions in `KNOWN`; on others `with_free_variables` decline
 a slower way.
 """
 
+import builtins
 import dis
 import inspect
 import re
 import sys
+import types
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
@@ -16,11 +18,17 @@ from types import CodeType, FrameType
 from typing import Any
 
 VERSION = sys.version_info[:2]
-KNOWN = sys.implementation.name == "cpython" and VERSION in ((3, 11), (3, 12), (3, 13))
+KNOWN = sys.implementation.name == "cpython" and (3, 11) <= VERSION <= (3, 15)
 
-# From 3.14 annotations are lazy: reading `__annotations__` at definition could raise NameError.
-HINT_ATTRIBUTES = ["__annotate__" if VERSION >= (3, 14) else "__annotations__"]
-HINT_ATTRIBUTES += ["__type_params__"] if VERSION >= (3, 12) else []
+LAZY_ANNOTATIONS = VERSION >= (3, 14)
+"""Whether annotations are compiled to a function of their own, which runs when they are first read."""
+ANNOTATE = "__annotate__"
+"""The name of that function's code, and of the attribute that holds it."""
+
+# These built-in classes are new in 3.15. Before that, each is a class that no value has.
+LazyImport: Any = getattr(types, "LazyImportType", type("LazyImport", (), {}))
+FrozenDict: Any = getattr(builtins, "frozendict", type("FrozenDict", (), {}))
+Sentinel: Any = getattr(builtins, "sentinel", type("Sentinel", (), {}))
 
 _ATTRIBUTE_OPS = frozenset(
     ["LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR", "DELETE_ATTR", "IMPORT_NAME", "IMPORT_FROM"]
@@ -29,6 +37,12 @@ _CALL_OPS = frozenset(["PRECALL", "KW_NAMES", "CALL", "CALL_KW", "CALL_FUNCTION_
 _HAS_CLOSURE = 8
 # The low bits of these arguments are flags, and the rest is a name.
 _NAME_FLAGS = {"LOAD_GLOBAL": 1, "LOAD_SUPER_ATTR": 3, "LOAD_ATTR": int(VERSION >= (3, 12))}
+_NAME_FLAGS["IMPORT_NAME"] = 3 if VERSION >= (3, 15) else 0
+# The compiler picks these for speed, by what else is on the line or by the size of a constant.
+_GENERAL_FORMS = {"LOAD_FAST_CHECK": "LOAD_FAST", "LOAD_FAST_BORROW": "LOAD_FAST", "LOAD_SMALL_INT": "LOAD_CONST"}
+_IDLE_OPS = frozenset(["NOP", "NOT_TAKEN", "RESUME"])
+_CLASS_LAYOUT = ("__doc__", "__firstlineno__")
+_NOT_IMPLEMENTED_ERROR = 1  # its number among the common constants
 
 
 @dataclass
@@ -38,7 +52,7 @@ class Names:
     read: set[str] = field(default_factory=set)
     """Read from the module or the builtins."""
     maybe_read: set[str] = field(default_factory=set)
-    """Read in a class body that also assigns them, so the module may never be asked."""
+    """Read in a class body that also assigns them, or by a lazy annotation, so the module may never be asked."""
     assigned: dict[str, str] = field(default_factory=dict)
     """Outer variables that are assigned or deleted, each with its keyword: global or nonlocal."""
     attributes: set[str] = field(default_factory=set)
@@ -47,14 +61,15 @@ class Names:
 
 def names_in(code: CodeType) -> Names:
     names = Names()
-    work = [(code, frozenset(code.co_freevars))]
+    work = [(code, frozenset(code.co_freevars), False)]
     while work:
-        code, outer = work.pop()
+        code, outer, is_annotation = work.pop()
+        is_annotation |= code.co_name == ANNOTATE
         instructions = list(dis.get_instructions(code))
         own = {i.argval for i in instructions if i.opname == "STORE_NAME"}
         for i, following in pairwise(instructions):
             writes = i.opname.startswith(("STORE", "DELETE"))
-            if i.opcode in dis.hasfree:
+            if i.opcode in dis.hasfree or i.opname.endswith("_DEREF"):
                 if writes and i.argval in outer and (not KNOWN or (i.arg or 0) >= _first_free(code)):
                     names.assigned[i.argval] = "nonlocal"
             elif i.opcode not in dis.hasname or i.opname in ("STORE_NAME", "DELETE_NAME"):
@@ -64,12 +79,23 @@ def names_in(code: CodeType) -> Names:
             elif writes:
                 names.assigned[i.argval] = "global"
             elif i.opname != "LOAD_NAME":
-                (names.read if i.opname == "LOAD_GLOBAL" else names.maybe_read).add(i.argval)
+                is_certain = i.opname == "LOAD_GLOBAL" and not is_annotation
+                (names.read if is_certain else names.maybe_read).add(i.argval)
             elif i.argval != "__annotations__" and (i.argval, following.argval) != ("__name__", "__module__"):
                 # The two exceptions are what the compiler itself puts in a class body.
                 (names.maybe_read if i.argval in own else names.read).add(i.argval)
-        work += [(inner, outer.intersection(inner.co_freevars)) for inner in _nested(code)]
+        work += [(inner, outer.intersection(inner.co_freevars), is_annotation) for inner in _nested(code)]
     return names
+
+
+def is_compiled_annotation(code: CodeType) -> bool:
+    """Whether the compiler made this code from annotations. Only it raises NotImplementedError without naming it."""
+    marker = ("LOAD_COMMON_CONSTANT", _NOT_IMPLEMENTED_ERROR)
+    return KNOWN and code.co_name == ANNOTATE and any((i.opname, i.arg) == marker for i in dis.get_instructions(code))
+
+
+def makes_calls(code: CodeType) -> bool:
+    return any(i.opname in _CALL_OPS for i in dis.get_instructions(code))
 
 
 def body_column(code: CodeType) -> int:
@@ -98,7 +124,7 @@ def is_only_called(code: CodeType, name: str) -> bool:
     for at, load in enumerate(instructions):
         if load.argval != name or not load.opname.startswith("LOAD") or load.opname in _ATTRIBUTE_OPS:
             continue
-        if load.opname in ("LOAD_CLOSURE", "LOAD_FAST", "LOAD_CONST"):
+        if _general_form(load) in ("LOAD_CLOSURE", "LOAD_FAST", "LOAD_CONST"):
             continue
         # A call starts where its callee starts, and so does any other expression built on the callee.
         start = _start(load)
@@ -145,19 +171,20 @@ def _takes_a_plain_argument(instructions: list[dis.Instruction]) -> bool:
     return False
 
 
-def essence(code: CodeType) -> list[tuple[str, object]]:
+def essence(code: CodeType, as_unknown: bool = False) -> list[tuple[str, object]]:
     """What the code does, as pairs of an instruction and its meaning, with nothing of its layout or docstrings.
 
     Constants, variables and jump targets stand for themselves, not for their places in the code's tables.
-    On an unknown version the raw bytecode is added, which can only tell more code apart.
+    On an unknown version the raw bytecode is added, which can only tell more code apart. `as_unknown` gives
+    what a release that did not know this version gave.
     """
-    if not KNOWN:
+    if as_unknown or not KNOWN:
         pairs = [pair for i in dis.get_instructions(code) for pair in _plain_pairs(i.opname, i.argval)]
         return [*pairs, ("RAW", (code.co_code, code.co_exceptiontable, code.co_consts))]
     ops = _disassemble(code)
-    skipped = {op for op in ops if op.name in ("NOP", "RESUME")}
+    skipped = {op for op in ops if op.name in _IDLE_OPS}
     for load, store in pairwise(ops):
-        if store.name == "STORE_NAME" and store.value in ("__doc__", "__firstlineno__") and load.name == "LOAD_CONST":
+        if store.name == "STORE_NAME" and store.value in _CLASS_LAYOUT and load.general == "LOAD_CONST":
             skipped |= {load, store}
     written: list[tuple[str, Any]] = []
     start, handler = {}, None
@@ -168,9 +195,9 @@ def essence(code: CodeType) -> list[tuple[str, object]]:
         if op.handler != handler:
             written.append(("HANDLER", handler := op.handler))
         number = dis.opmap[op.name]
-        named = number in dis.hasname or number in dis.haslocal or number in dis.hasfree
+        named = number in dis.hasname or number in dis.haslocal or number in dis.hasfree or op.general == "LOAD_CONST"
         value = op.target or (code.co_consts[op.arg] if number in dis.hasconst else op.value if named else op.arg)
-        written += _plain_pairs(op.name, value)
+        written += _plain_pairs(op.general, value)
         if flags := op.arg & _NAME_FLAGS.get(op.name, 0):
             written.insert(-1, ("FLAGS", flags))
     return [
@@ -184,6 +211,13 @@ def essence(code: CodeType) -> list[tuple[str, object]]:
         )
         for name, value in written
     ]
+
+
+def _general_form(instruction: dis.Instruction) -> str:
+    """The name of the instruction that this one is a quicker form of."""
+    if instruction.opname == "LOAD_COMMON_CONSTANT" and VERSION >= (3, 15) and not callable(instruction.argval):
+        return "LOAD_CONST"
+    return _GENERAL_FORMS.get(instruction.opname, instruction.opname)
 
 
 def _plain_pairs(name: str, value: Any) -> list[tuple[str, Any]]:
@@ -254,6 +288,7 @@ class _Op:
     value: object = None
     caches: int = 0
     positions: dis.Positions | None = None
+    general: str = ""
     target: "_Op | None" = None
     handler: "tuple[_Op, int] | None" = None
     replacement: "list[_Op] | None" = None
@@ -288,7 +323,8 @@ def _disassemble(code: CodeType) -> list[_Op]:
     start = 0
     for i, end in zip(instructions, ends, strict=True):
         if i.opname != "EXTENDED_ARG":
-            starting[start] = _Op(i.opname, i.arg or 0, i.argval, (end - i.offset) // 2 - 1, i.positions)
+            caches = (end - i.offset) // 2 - 1
+            starting[start] = _Op(i.opname, i.arg or 0, i.argval, caches, i.positions, _general_form(i))
             if i.opcode in dis.hasjrel:
                 jumps.append((starting[start], i.argval))
             start = end

@@ -1,6 +1,7 @@
 """Finds the shape of a class, and lets users give one with `register`."""
 
 import dataclasses
+import threading
 import weakref
 from collections.abc import Callable
 from enum import Enum
@@ -26,6 +27,7 @@ _sealed: set[int] = {id(cls) for cls in (*ATOMS, tuple, object)}
 keys: dict[int, Callable[[Any], object]] = {}
 """What `register` was given."""
 _watched: dict[int, weakref.ref[type]] = {}
+_registering = threading.RLock()
 
 
 def shape_of(cls: type) -> Shape:
@@ -81,12 +83,13 @@ def register(cls: type[T], key: Callable[[T], object]) -> None:
         return (result,)
 
     _watch(cls)
-    _described[id(cls)] = Shape(PARTS, parts, step=_to_key)
-    keys[id(cls)] = key
-    epoch += 1
-    known.clear()
-    if NATIVE:
-        native.set_epoch(epoch)
+    with _registering:
+        _described[id(cls)] = Shape(PARTS, parts, step=_to_key)
+        keys[id(cls)] = key
+        epoch += 1
+        known.clear()
+        if NATIVE:
+            native.set_epoch(epoch)
 
 
 def is_registered(cls: type) -> bool:

@@ -45,6 +45,8 @@ class Site:
         """The code that this code is a rewriting of."""
         self.module_cells: frozenset[str] = frozenset()
         """The cells that were module variables before that rewriting."""
+        self.lazy: set[str] = set()
+        """The module variables that have held a lazy import when a function was made."""
         self.notes: dict[object, Any] = {}
         """What the packages above have worked out about the site. It must not refer to the code either."""
         self.layouts: dict[object, Any] = {}
@@ -60,7 +62,8 @@ class Site:
         if (defaults, keywords) not in self._variables:
             parameters = self._parameters[len(self._parameters) - defaults :]
             found = self._outer + [(name, DEFAULT, at) for at, name in enumerate(parameters)]
-            self._variables[defaults, keywords] = tuple(sorted(found + [(name, KEYWORD, 0) for name in keywords]))
+            found += [(name, KEYWORD, 0) for name in keywords]
+            self._variables.setdefault((defaults, keywords), tuple(sorted(found)))  # callers use its address as a key
         return self._variables[defaults, keywords]
 
     def __str__(self) -> str:

@@ -10,6 +10,7 @@ from enum import Enum
 from itertools import chain
 from typing import Any
 
+from intensional.core.cpython import FrozenDict
 from intensional.core.shape import (
     ATOM,
     ELEMENTS,
@@ -130,6 +131,7 @@ _BY_CLASS: dict[type, Shape] = {
     set: _elements(set, UNORDERED),
     frozenset: _elements(frozenset, UNORDERED),
     dict: _mapping(dict.items),
+    FrozenDict: _mapping(lambda value: FrozenDict.items(value)),
     type({}.keys()): _VIEW,
     type({}.items()): _VIEW,
     types.MappingProxyType: _mapping(_proxied, hashable=False, extras=lambda p: {"<mapping>": gc.get_referents(p)}),
@@ -171,6 +173,7 @@ _BY_NAME: dict[str, Shape] = {
     "datetime.timedelta": Shape(ATOM, key=lambda span: (span.days, span.seconds, span.microseconds)),
     "datetime.timezone": Shape(ATOM, key=lambda zone: (zone.utcoffset(None), zone.tzname(None))),
     "decimal.Decimal": Shape(ATOM, key=_decimal_key),
+    "functools._PlaceholderType": _SINGLETON,
     "functools.partial": Shape(
         PARTS,
         lambda p: (p.func, p.args, tuple(p.keywords.items())),

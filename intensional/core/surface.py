@@ -6,10 +6,12 @@ from collections.abc import Callable
 from types import CodeType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from intensional.core import annotations
+from intensional.core.annotations import ANNOTATIONS, TOLERANT, TYPE_PARAMS
 from intensional.core.calling import defaults_of, keyword_defaults_of, plain_function
 from intensional.core.capture import State, settle
 from intensional.core.constraints import Constraint
-from intensional.core.cpython import HINT_ATTRIBUTES
+from intensional.core.cpython import ANNOTATE, LAZY_ANNOTATIONS
 from intensional.core.display import brief
 from intensional.core.layout import LINK, SELF, SHARED, VALUE, Slot
 from intensional.core.shape import ATOM, FUNCTION, ByIdentity, Lenient, Shape
@@ -127,6 +129,34 @@ class Surface:
         def __getattr__(self, name):
             return self._describe(name)
 
+    if LAZY_ANNOTATIONS and not TYPE_CHECKING:
+        # Unlike other attributes it is no part of equality, since each run of a `def` makes a new one.
+
+        @property
+        def __annotate__(self):
+            if ANNOTATIONS in vars(self):
+                return None
+            hints = self._own_hints()
+            if ANNOTATE in hints:
+                return hints[ANNOTATE]
+            if self._state[0].layout.site.view:
+                return getattr(self._original(), ANNOTATE, None)
+            return annotations.Given(hints[ANNOTATIONS]) if hints.get(ANNOTATIONS) else None
+
+        @__annotate__.setter
+        def __annotate__(self, annotate):
+            hints = {**self._own_hints(), ANNOTATE: annotate}
+            if annotate is not None:
+                hints.pop(ANNOTATIONS, None)
+                vars(self).pop(ANNOTATIONS, None)
+            self._hints = hints
+
+    def _own_hints(self) -> annotations.Hints:
+        """One that stands for another callable has only what was assigned, not the hints of the library's code."""
+        hints, template = annotations.unpacked(self._hints), self._state[0]
+        is_borrowed = template.layout.site.view and getattr(hints.get(ANNOTATE), "__globals__", 0) is template.namespace
+        return {} if is_borrowed else hints
+
     def _original(self) -> Any:
         """The callable inside a partial application or a lifted builtin; None for any other function."""
         found: Any = None
@@ -144,7 +174,7 @@ class Surface:
             return self._original() if view else self._unwrapped()
         if name == "__signature__" and view:
             try:
-                return inspect.signature(view(self))
+                return inspect.signature(view(self), **TOLERANT)
             except ValueError:  # some builtins have none
                 return None
         usual = {
@@ -154,13 +184,13 @@ class Surface:
             "__doc__": template.doc,
             "__type_params__": (),
         }
-        if view and (name in usual or name == "__annotations__"):
+        hints = self._own_hints()
+        if view and (name in usual or (name == ANNOTATIONS and not hints.get(ANNOTATE))):
             return getattr(self._original(), name, usual.get(name, {}))
-        if isinstance(self._hints, tuple):  # as the interpreter keeps annotations until they are first read
-            self._hints = {"__annotations__": dict(zip(self._hints[::2], self._hints[1::2], strict=True))}
-        hints = self._hints or {}
-        if name == "__annotations__" and name not in hints:
-            hints = self._hints = hints | {name: hints["__annotate__"](1) if "__annotate__" in hints else {}}
+        if name == ANNOTATIONS:  # the same dict each time, since it may be edited
+            if name not in hints:
+                hints = hints | {name: annotate(annotations.VALUE) if (annotate := hints.get(ANNOTATE)) else {}}
+            self._hints = hints
         if name in hints or name in usual:
             return hints.get(name, usual.get(name))
         raise AttributeError(f"'Function' object has no attribute {name!r}", name=name, obj=self)
@@ -169,9 +199,10 @@ class Surface:
         # Looking at a function is no use of it: a decorator may look before the def's name is bound.
         plain = plain_function(self, self._state)
         plain.__doc__, plain.__module__ = self.__doc__, self.__module__
-        for name in HINT_ATTRIBUTES:
-            if hint := getattr(self, name, None):
-                setattr(plain, name, hint)
+        hints = self._own_hints() | vars(self)
+        for name in (ANNOTATE, ANNOTATIONS, TYPE_PARAMS):  # setting the second drops the first
+            if hints.get(name):
+                setattr(plain, name, hints[name])
         return plain
 
     def __set_name__(self, owner: type, name: str) -> None:

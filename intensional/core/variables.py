@@ -5,29 +5,59 @@ import contextlib
 import functools
 import os
 import sys
+from collections.abc import Callable, Iterator
 from types import CellType, ModuleType
 from typing import Any
 
+from intensional.core.cpython import LazyImport
 from intensional.core.hashing import exact_hash
 from intensional.core.layout import LINK, MISSING, SHARED, VALUE
 from intensional.core.shapes import ATOMS
+
+Reader = Callable[[dict[str, Any], str], Any]
+"""Gives the value of a module variable, or MISSING. The readers differ in which lazy imports they run."""
 
 # The interpreter fetches these from the builtins without going through __missing__.
 _FETCHED_DIRECTLY = ("__import__", "__build_class__", "getattr", "iter", "reversed")
 
 
 class LiveNames(dict[str, Any]):
-    """Builtins that look in a module first, so that linked names stay live under a private set of globals."""
+    """Private variables that fall back on a module's and on its builtins, so that linked names stay live."""
 
-    def __init__(self, namespace: dict[str, Any]) -> None:
+    def __init__(self, namespace: dict[str, Any], own: dict[str, Any]) -> None:
+        super().__init__(own)
         self.namespace, self.builtins = namespace, builtins_of(namespace)
-        super().__init__({name: self.builtins[name] for name in _FETCHED_DIRECTLY if name in self.builtins})
 
     def __missing__(self, name: str) -> Any:
         try:
-            return self.namespace[name]
+            value = self.namespace[name]
         except KeyError:
             return self.builtins[name]
+        return _resolve(self.namespace, name, value) if type(value) is LazyImport else value
+
+    # The tools that evaluate annotations test for names in a function's globals, and copy them.
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self.namespace
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*super().__iter__(), *self.namespace]))
+
+    def keys(self) -> Any:
+        return list(self)
+
+
+def private_globals(namespace: dict[str, Any], captured: dict[str, Any]) -> LiveNames:
+    """Globals under which code sees the `captured` values, and otherwise what the module has at the time."""
+    standard = builtins_of(namespace)
+    details = {name: value for name, value in list(namespace.items()) if str(name).startswith("__")}
+    # A class body skips the __missing__ of its globals, but not that of its builtins.
+    live_builtins = LiveNames(namespace, {name: standard[name] for name in _FETCHED_DIRECTLY if name in standard})
+    return LiveNames(namespace, details | captured | {"__builtins__": live_builtins})
+
+
+def is_ours(module: object) -> bool:
+    return str(module).partition(".")[0] == "intensional"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -50,12 +80,71 @@ def builtins_of(namespace: dict[str, Any]) -> Any:
     return vars(found) if isinstance(found, ModuleType) else found
 
 
-def module_value(namespace: dict[str, Any], name: str) -> Any:
+def bound_value(namespace: dict[str, Any], name: str) -> Any:
+    """What the module or the builtins hold under a name. That may be a lazy import that has not run."""
     for scope in (namespace, builtins_of(namespace)):
         if name in scope or type(scope) is not dict:
             with contextlib.suppress(KeyError):
                 return scope[name]
     return MISSING
+
+
+def present_value(namespace: dict[str, Any], name: str) -> Any:
+    """The same without running anything: a lazy import counts as not bound yet."""
+    value = bound_value(namespace, name)
+    return MISSING if type(value) is LazyImport else value
+
+
+def loaded_value(namespace: dict[str, Any], name: str) -> Any:
+    """The same, but for a lazy import whose target is loaded already."""
+    value = bound_value(namespace, name)
+    if type(value) is not LazyImport:
+        return value
+    module, _, member = (path := lazy_path(value)).rpartition(".")
+    members = getattr(sys.modules.get(module), "__dict__", {})
+    is_loaded = path in sys.modules or (member in members and type(members[member]) is not LazyImport)
+    return module_value(namespace, name) if is_loaded else MISSING
+
+
+def lazy_path(lazy: object) -> str:
+    """The dotted name that a lazy import asks for. Only its repr tells."""
+    return repr(lazy).partition("'")[2].rpartition("'")[0]
+
+
+def module_value(namespace: dict[str, Any], name: str) -> Any:
+    """What reading the name gives. It runs a lazy import; if that fails, the name is not bound."""
+    value = bound_value(namespace, name)
+    if type(value) is not LazyImport:
+        return value
+    try:
+        return _resolve(namespace, name, value)
+    except Exception:  # the code that reads the name gets this error in its turn
+        return MISSING
+
+
+def _resolve(namespace: dict[str, Any], name: str, lazy: Any) -> Any:
+    value = lazy.resolve()
+    if namespace.get(name) is lazy:
+        namespace[name] = value
+    return value
+
+
+def lazy_submodules(namespace: dict[str, Any]) -> set[str]:
+    """The modules of a package that a lazy import has asked for. Each loads when it is read as an attribute."""
+    prefix = f"{namespace.get('__name__')}."
+    waiting = list(getattr(sys, "lazy_modules", ())) if "__path__" in namespace else ()
+    return {path.removeprefix(prefix).partition(".")[0] for path in waiting if path.startswith(prefix)}
+
+
+def module_attribute(module: ModuleType, name: str) -> Any:
+    """What a module holds under a name once lazy imports have run, without asking its `__getattr__` otherwise."""
+    namespace = vars(module)
+    if name in namespace:
+        return module_value(namespace, name)
+    try:
+        return getattr(module, name) if name in lazy_submodules(namespace) else MISSING
+    except Exception:
+        return MISSING
 
 
 def module_mode(namespace: dict[str, Any], name: str, value: object) -> int:

@@ -1,6 +1,7 @@
 """The built-in monads' common form: a tree of operations, which `machine` runs."""
 
 import copyreg
+import threading
 import weakref
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -141,6 +142,7 @@ class TransformedType(type):
 copyreg.pickle(TransformedType, lambda monad: (monad._transformer, (monad._inner,)))
 
 _transformed: "weakref.WeakValueDictionary[tuple[object, int], Any]" = weakref.WeakValueDictionary()
+_transforming = threading.RLock()
 
 
 def transform(transformer: Callable[[Any], Any], base: type[Any], inner: Any) -> Any:
@@ -152,5 +154,6 @@ def transform(transformer: Callable[[Any], Any], base: type[Any], inner: Any) ->
         members = {"__slots__": (), "__module__": "intensional.monads", "__doc__": transformer.__doc__}
         members |= {"_inner": inner, "_transformer": staticmethod(transformer)}  # type: ignore[dict-item]
         made = TransformedType(f"{transformer.__name__}({inner.__name__})", (base,), members, family=True)
-        found = _transformed.setdefault(key, made)
+        with _transforming:  # a weak dict's setdefault takes several steps
+            found = _transformed.setdefault(key, made)
     return found

@@ -23,7 +23,9 @@ FAIL, PUT_OFF = EFFECT, EFFECT + 1
 
 _DEPTH = 20
 _PASSED_ON = (".bind()", ".map()", ".then()", f"={OPERAND}")
-_depth = 0  # shared by all threads, which is harmless: it only says when to start looking
+# One entry for each loop under way. All threads share it, which is harmless: it only says when to start looking.
+# A number would not do, since without the GIL an increment can be lost for good.
+_loops: list[None] = []
 
 
 class Eager(Computation[A]):
@@ -58,7 +60,7 @@ class Eager(Computation[A]):
 
     @classmethod
     def _finish(cls, computation: Any) -> Any:
-        if _depth >= _DEPTH and _goes_to_a_loop(sys._getframe(1), cls._family):
+        if len(_loops) >= _DEPTH and _goes_to_a_loop(sys._getframe(1), cls._family):
             return cls._put_off._node(PUT_OFF, computation)
         return _run(cls._family, computation)
 
@@ -93,8 +95,7 @@ class PutOff:
 
 
 def _run(family: Any, computation: Any) -> Any:
-    global _depth
-    _depth += 1
+    _loops.append(None)
     try:
         advance, stack = Machine(family).advance, None
         started: list[Any] = []
@@ -113,7 +114,7 @@ def _run(family: Any, computation: Any) -> Any:
                 started.append(effect)
                 computation, stack = effect._a, (MAP, effect._store, stack)
     finally:
-        _depth -= 1
+        _loops.pop()
 
 
 def _goes_to_a_loop(frame: FrameType | None, family: type) -> bool:

@@ -8,13 +8,12 @@ from intensional.core.constraints import Constraint
 from intensional.core.function import Function
 from intensional.core.layout import LINK, UNBOUND, Slot, Template, layout_of
 from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
-from intensional.core.variables import module_mode, module_value
+from intensional.core.variables import is_ours, module_mode, module_value, present_value
 from intensional.monads.notation import runtime
 from intensional.monads.notation.program import COMPILED, program_of
 from intensional.monads.notation.syntax import RUNTIME
 from intensional.monads.step import BLOCK, LOCAL, MONAD, POINT
 from intensional.portable.errors import StaleCodeError
-from intensional.portable.libraries import is_ours
 
 DERIVED = (BLOCK, POINT, RUNTIME)
 """The hidden slots that follow from the site, and are not stored."""
@@ -74,7 +73,7 @@ def assemble(
         if mode == UNBOUND:
             value = CellType() if source == CELL else None
         elif mode == LINK and source == GLOBAL:
-            value = module_value(namespace, name)
+            value = (present_value if name in site.optional else module_value)(namespace, name)
         slots.append(Slot(name, source, positions[name, source], mode, late, exempt))
         values.append(derived.get(name, value))
     layout = layout_of(site, tuple(slots), not is_continuation(code) and is_alone(site, values))

@@ -21,21 +21,22 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from intensional.core import shapes
+from intensional.core.annotations import ANNOTATIONS, is_forward_reference, stored_annotations, unannotated
+from intensional.core.cpython import LAZY_ANNOTATIONS, LazyImport
 from intensional.core.errors import UsageError
 from intensional.core.function import Function
 from intensional.core.layout import MISSING
-from intensional.core.site import site_of
-from intensional.core.variables import module_value
+from intensional.core.site import GLOBAL, site_of
+from intensional.core.variables import module_attribute, module_value
 from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.portable.code import summary_of
 from intensional.portable.definitions import CACHE_WRAPPER, is_importable
+from intensional.portable.editions import CURRENT, NEWEST
 from intensional.portable.errors import FingerprintError, StaleCodeError, require_format
 from intensional.portable.fingerprints import Tolerant
 from intensional.portable.graph import Graph
 from intensional.portable.libraries import PYTHON, library_of, module_name
 from intensional.portable.places import Place, find, is_module, place_of
-
-FORMAT = 1
 
 Site = tuple[CodeType, dict[str, Any]]
 Check = tuple[str, str, int, str | None]
@@ -92,9 +93,9 @@ def _is_main(namespace: dict[str, Any]) -> bool:
     return module_name(namespace.get("__name__")) == _MAIN and (is_module(namespace) or namespace is main_namespace())
 
 
-def _fingerprint(value: object) -> str | None:
+def _fingerprint(value: object, edition: int = CURRENT) -> str | None:
     try:
-        return Graph(Tolerant().expand).digest(None if value is MISSING else (value,)).hex()
+        return Graph(Tolerant(edition=edition).expand).digest(None if value is MISSING else (value,)).hex()
     except FingerprintError:
         return None
 
@@ -131,25 +132,20 @@ class Packing:
         """What must be put in the receiver's namespace for a linked name."""
         if self.refer(namespace, name) or name not in namespace:
             return {}
-        links = {name: namespace[name]}
-        for chain in summary_of(code).chains.get(name, ()):  # importing a package does not import its modules
-            value = namespace[name]
-            for attribute in chain:
-                if isinstance(value, ModuleType) and isinstance(value := vars(value).get(attribute), ModuleType):
-                    links[f"<{value.__name__}>"] = value
-        return links
+        if (value := module_value(namespace, name)) is MISSING:  # a lazy import that fails
+            return {}
+        return {name: value} | {f"<{module.__name__}>": module for module in _submodules(code, name, value)}
 
     def site(self, code: CodeType, namespace: dict[str, Any], is_block: bool, linked: list[str]) -> tuple[Any, ...]:
         place = place_of(code, namespace) if _is_main(namespace) else None
-        links = (
-            _fingerprint({name: namespace[name] for name in linked if name in namespace}) if not self.by_name else ""
-        )
+        held = {name: module_value(namespace, name) for name in linked if name in namespace}
+        links = "" if self.by_name else _fingerprint(held)
         definition = definition_of(code, namespace) if is_block else None
         names = {name: namespace.get(name) for name in ("__name__", "__package__")}
         tokens = (_token(code), _token(namespace), os.urandom(12).hex() if links is None else links)
         cells = tuple(site_of(code).module_cells)
         return load_site, (
-            FORMAT,
+            CURRENT,
             PYTHON,
             tokens,
             place and tuple(place),
@@ -160,11 +156,9 @@ class Packing:
         )
 
     def dumps(self, value: object) -> bytes:
-        import cloudpickle
-
         run = self
 
-        class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        class Pickler(copying_pickler()):  # type: ignore[misc]
             def reducer_override(self, thing: Any) -> Any:
                 is_definition = isinstance(thing, type | FunctionType | CACHE_WRAPPER)
                 if is_definition and module_name(thing.__module__) == _MAIN and is_importable(thing):
@@ -173,20 +167,72 @@ class Packing:
                         return load_main, (thing.__qualname__,)
                     if reduction := decorated_again(thing):
                         return reduction
-                return mended(thing, super().reducer_override(thing))
+                return super().reducer_override(thing)
 
         with under(self):
             Pickler(file := io.BytesIO(), protocol=5).dump(value)
         return file.getvalue()
 
 
-def mended(thing: Any, reduction: Any) -> Any:
-    """What cloudpickle makes of a value, with what it would lose or fail on."""
-    if type(thing) is functools.cached_property:  # on 3.11 it holds a lock
-        return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
-    if id(thing) in shapes.keys and type(reduction) is tuple and len(reduction) == 6:
-        return *reduction[:2], (reduction[2], reduction[5], shapes.keys[id(thing)]), None, None, fill_class
-    return reduction
+@functools.cache
+def copying_pickler() -> Any:
+    """cloudpickle's pickler, mended where it would lose something, fail, or force an annotation."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, thing: Any) -> Any:
+            cls = type(thing)
+            if cls is functools.cached_property:  # on 3.11 it holds a lock
+                return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
+            if is_forward_reference(cls):  # it holds the whole scope that it was written in
+                return functools.partial(cls, module=thing.__forward_module__), (thing.__forward_arg__,)
+            reduction = super().reducer_override(thing)
+            if issubclass(cls, type) and type(reduction) is tuple and len(reduction) == 6:
+                return _copied_class(thing, *reduction)
+            return reduction
+
+        def _dynamic_function_reduce(self, fn: FunctionType) -> Any:
+            if not LAZY_ANNOTATIONS:
+                return super()._dynamic_function_reduce(fn)
+            copy, code = unannotated(fn), fn.__code__
+            copy.__annotations__ = stored_annotations(fn)
+            for name, source, _ in site_of(code).variables(0, ()):
+                if source == GLOBAL and name not in site_of(code).optional:
+                    _submodules(code, name, module_value(fn.__globals__, name))  # runs the lazy imports
+            reduction = super()._dynamic_function_reduce(copy)
+            variables = reduction[2][1]["__globals__"]
+            for name in [name for name, value in variables.items() if type(value) is LazyImport]:
+                del variables[name]
+            return reduction
+
+    return Pickler
+
+
+def copied(value: object) -> bytes:
+    copying_pickler()(file := io.BytesIO(), protocol=5).dump(value)
+    return file.getvalue()
+
+
+def _copied_class(cls: type, make: Any, arguments: Any, state: Any, *rest: Any) -> tuple[Any, ...]:
+    if LAZY_ANNOTATIONS:  # cloudpickle leaves the annotations out, and would take in a NamedTuple's whole scope
+        state[0].pop("__classdictcell__", None)
+        state[0].pop("__annotations_cache__", None)
+        if annotations := stored_annotations(cls):
+            state[0][ANNOTATIONS] = annotations
+    if id(cls) in shapes.keys:
+        return make, arguments, (state, rest[-1], shapes.keys[id(cls)]), None, None, fill_class
+    return make, arguments, state, *rest
+
+
+def _submodules(code: CodeType, name: str, value: object) -> list[ModuleType]:
+    """The modules that the code reads as attributes of a variable. Importing a package does not import them."""
+    found = []
+    for chain in summary_of(code).chains.get(name, ()):
+        owner = value
+        for attribute in chain:
+            if isinstance(owner, ModuleType) and isinstance(owner := module_attribute(owner, attribute), ModuleType):
+                found.append(owner)
+    return found
 
 
 def fill_class(cls: type, state: tuple[Any, Any, Any]) -> None:
@@ -262,14 +308,14 @@ def pack(value: Any) -> tuple[Any, ...]:
                 problem = str(error)
                 break
             attempts.append((False, tuple(run.checks.values()), data))
-    return unpack, (FORMAT, PYTHON, process_token(), tuple(attempts), problem)
+    return unpack, (CURRENT, PYTHON, process_token(), tuple(attempts), problem)
 
 
 def unpack(version: int, python: str, sender: str, attempts: Any, problem: str) -> Any:
     _require_versions(version, python)
     failed = None
     for by_name, checks, data in attempts:
-        if not (failed := next((check[1] for check in checks if not _passes(check, sender)), None)):
+        if not (failed := next((check[1] for check in checks if not _passes(check, sender, version)), None)):
             before, _local.by_name = _local.by_name, by_name
             try:
                 return pickle.loads(data)
@@ -285,7 +331,7 @@ def process_token() -> str:
     return f"{_token(_local)}-{os.getpid()}"
 
 
-def _passes(check: Check, sender: str) -> bool:
+def _passes(check: Check, sender: str, edition: int) -> bool:
     token, name, address, expected = check
     namespace = main_namespace() if token == _MAIN else _own.get(token)
     if namespace is None:
@@ -293,11 +339,11 @@ def _passes(check: Check, sender: str) -> bool:
     value = module_value(namespace, name)
     if sender == process_token() and id(value) == address:
         return True
-    return expected is not None and _fingerprint(value) == expected
+    return expected is not None and _fingerprint(value, edition) == expected
 
 
 def _require_versions(version: int, python: str) -> None:
-    require_format(version, FORMAT, "a function pickled by value")
+    require_format(version, NEWEST, "a function pickled by value")
     if python != PYTHON:
         raise StaleCodeError(
             f"cannot load a function that Python {python} pickled by value: this is Python {PYTHON}, and bytecode does "

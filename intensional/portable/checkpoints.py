@@ -16,6 +16,7 @@ from intensional.core.shape import OBJECT, ByIdentity
 from intensional.core.shapes import shape_of
 from intensional.monads.notation.runtime import Held, HeldSequence
 from intensional.monads.step import Step
+from intensional.portable import editions
 from intensional.portable.by_value import main_namespace
 from intensional.portable.errors import StaleCodeError, require_format
 from intensional.portable.libraries import PYTHON, module_name
@@ -25,8 +26,6 @@ from intensional.search.engine import IGNORED, Engine
 from intensional.search.errors import CheckpointError
 from intensional.search.requests import Index
 from intensional.search.snapshot import Snapshot
-
-FORMAT = 1
 
 _CODE = (Function, Step, Index, type, ByIdentity, Held, HeldSequence)
 _ENGINE_ATTRIBUTES = frozenset(vars(Engine()))
@@ -78,7 +77,7 @@ def _state(engine: Engine) -> tuple[Any, ...]:
                         raise
         except (TypeError, ValueError, AttributeError, RecursionError, pickle.PicklingError) as error:
             raise CheckpointError(f"cannot save this engine: {culprit(survey, named, error)}.") from error
-    return FORMAT, PYTHON, parcels, file.getvalue()
+    return editions.CURRENT, PYTHON, parcels, file.getvalue()
 
 
 def _choices(survey: Survey) -> list[tuple[list[Variable], Callable[[dict[str, Any]], bool]]]:
@@ -98,22 +97,22 @@ def _choices(survey: Survey) -> list[tuple[list[Variable], Callable[[dict[str, A
 
 
 def _set_state(engine: Engine, state: tuple[Any, ...]) -> None:
-    require_format(state[0], FORMAT, "a pickled engine")
-    _, python, parcels, bulk = state
+    require_format(state[0], editions.NEWEST, "a pickled engine")
+    edition, python, parcels, bulk = state
     if python != PYTHON:
         raise StaleCodeError(
             f"cannot load an engine that Python {python} saved: this is Python {PYTHON}, which cannot tell whether "
             f"its rules have changed. Load it with Python {python}."
         )
     Engine.__init__(engine)
-    kept, attributes = _unpack([Parcel(*parcel) for parcel in parcels], engine)
+    kept, attributes = _unpack([Parcel(*parcel) for parcel in parcels], engine, edition)
     vars(engine).update(attributes)
     engine._restore([Snapshot(*_BulkUnpickler(bulk, kept).load())])
 
 
-def _unpack(parcels: list[Parcel], engine: Engine) -> Any:
+def _unpack(parcels: list[Parcel], engine: Engine, edition: int) -> Any:
     for parcel in parcels:
-        unpacker = Unpacker(parcel, IGNORED.get(), engine)
+        unpacker = Unpacker(parcel, IGNORED.get(), engine, edition)
         # A script that lacks the rules may use the names of their variables for other things.
         has_rules = not parcel.definitions.intersection(unpacker.missing) and parcel.definitions
         changed = [key for key in unpacker.changed if key[0] != MAIN or key in parcel.definitions or has_rules]

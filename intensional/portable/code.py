@@ -2,11 +2,13 @@
 
 import inspect
 from collections import defaultdict
+from functools import partial
 from types import CodeType
 from typing import Any, NamedTuple
 
 from intensional.core.cpython import essence
 from intensional.core.site import site_of
+from intensional.portable.editions import CURRENT
 from intensional.portable.graph import Expansion, Graph
 from intensional.portable.libraries import PYTHON
 
@@ -37,22 +39,22 @@ class Summary(NamedTuple):
     """Whether the code seems to look modules up at run time."""
 
 
-def summary_of(code: CodeType) -> Summary:
-    notes = site_of(code).notes
-    if Summary not in notes:
-        notes[Summary] = _summarize(code)
-    return notes[Summary]  # type: ignore[no-any-return]
+def summary_of(code: CodeType, edition: int = CURRENT) -> Summary:
+    notes, key = site_of(code).notes, (Summary, edition)
+    if key not in notes:
+        notes[key] = _summarize(code, edition)
+    return notes[key]  # type: ignore[no-any-return]
 
 
-def _summarize(code: CodeType) -> Summary:
-    instructions = essence(code)
+def _summarize(code: CodeType, edition: int) -> Summary:
+    instructions = essence(code, as_unknown=edition < CURRENT)
     count = (
         code.co_argcount
         + code.co_kwonlyargcount
         + (code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)).bit_count()
     )
     signature = (code.co_argcount, code.co_posonlyargcount, code.co_flags & _KINDS, code.co_varnames[:count])
-    digest = Graph(_expand_constant).digest((PYTHON, code.co_name, signature, tuple(instructions)))
+    digest = Graph(partial(_expand_constant, edition)).digest((PYTHON, code.co_name, signature, tuple(instructions)))
 
     plain = [pair for pair in instructions if pair[0] not in ("FLAGS", "HANDLER", "PUSH_NULL")]
     chains: defaultdict[str, set[Chain]] = defaultdict(set)
@@ -61,7 +63,7 @@ def _summarize(code: CodeType) -> Summary:
     by_name = not {"import_module", "__import__", "modules"}.isdisjoint(code.co_names)
     for at, (name, value) in enumerate(plain):
         if isinstance(value, CodeType):
-            inner = summary_of(value)
+            inner = summary_of(value, edition)
             for variable, found in inner.chains.items():
                 chains[variable].update(found)
             imports.update(inner.imports)
@@ -90,9 +92,9 @@ def _imports(instructions: list[tuple[str, Any]], at: int) -> list[Import]:
     return [Import(module, level, "" if instructions[at + 1][0] == "IMPORT_FROM" else None, next(stores, ""))]
 
 
-def _expand_constant(value: Any) -> Expansion:
+def _expand_constant(edition: int, value: Any) -> Expansion:
     if isinstance(value, CodeType):
-        return Expansion(["code", summary_of(value).digest])
+        return Expansion(["code", summary_of(value, edition).digest])
     if isinstance(value, tuple | frozenset):
         return Expansion([type(value).__name__, *value], unordered=isinstance(value, frozenset))
     return Expansion([type(value).__name__, repr(value)])

@@ -14,12 +14,13 @@ from typing import Any
 from intensional.core.capture import is_alone, settle
 from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND
 from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
-from intensional.core.variables import contents, module_value
+from intensional.core.variables import contents, lazy_submodules, module_attribute, module_value
 from intensional.monads.computation import TransformedType
 from intensional.monads.notation.block import block_of
 from intensional.monads.step import BLOCK, LOCAL, POINT
 from intensional.portable.assembly import stored_slots
 from intensional.portable.code import Chain, Summary, summary_of
+from intensional.portable.editions import CURRENT
 from intensional.portable.graph import Expansion, hash_bytes
 from intensional.portable.hints import class_hints, function_hints
 from intensional.portable.libraries import library_named, library_of, module_name
@@ -71,13 +72,17 @@ _CLASS_DETAILS = frozenset(
         "__pydantic_decorators__",
     ]
 )
+# Where a class or module keeps its annotations from 3.14. Some of these appear when the annotations are first read.
+_LAZY_ANNOTATION_DETAILS = frozenset(
+    ["__annotate__", "__annotate_func__", "__annotations_cache__", "__classdictcell__", "__conditional_annotations__"]
+)
 
 
 class Definitions:
     """The rules for code. A subclass adds the rules for data."""
 
-    def __init__(self, ignore: Iterable[str] = ()) -> None:
-        self.ignore = frozenset(ignore)
+    def __init__(self, ignore: Iterable[str] = (), edition: int = CURRENT) -> None:
+        self.ignore, self.edition = frozenset(ignore), edition
         self.ignored_defaults: tuple[object, frozenset[str]] = (None, frozenset())
         """One function's code, and parameters whose defaults do not count."""
         self.ignored_in: dict[int, frozenset[str]] = {}
@@ -88,7 +93,7 @@ class Definitions:
         """For telling what changed: each piece of code or variable met, its owner, and its value."""
 
     def code_identity(self, code: CodeType, namespace: dict[str, Any]) -> Any:
-        return summary_of(code).digest
+        return summary_of(code, self.edition).digest
 
     def by_identity(self, value: object) -> object:
         return value
@@ -178,9 +183,9 @@ class Definitions:
         fn: Any,
         name: str,
     ) -> Expansion:
-        summary = summary_of(code)
+        summary = summary_of(code, self.edition)
         identity = code.co_qualname if library == "intensional" else self.code_identity(code, namespace)
-        parts: list[Any] = ["function", library, identity, name, function_hints(fn.__annotations__)]
+        parts: list[Any] = ["function", library, identity, name, function_hints(fn, self.edition)]
         self.holders.append((module_name(namespace.get("__name__")), namespace))
         self.notes.append(("the code of", code.co_qualname, summary.digest))
         if not library:
@@ -188,7 +193,7 @@ class Definitions:
                 variables += imported(summary, namespace, self.ignore)
             finds_itself = summary.imports_by_name and "__name__" in summary.chains
             if finds_itself or is_alone(site_of(code), [value for _, _, value in variables]):
-                members = module_members(namespace, self.ignore)
+                members = self.module_members(namespace)
                 variables += [(f"<module>.{member}", GLOBAL, value) for member, value in members]
         skipped = self.ignored_defaults[1] if self.ignored_defaults[0] is code else ()
         ignored = self.ignored_in.get(id(code), ())
@@ -214,10 +219,10 @@ class Definitions:
         if (library and is_importable(cls)) or in_c:
             return Expansion(["library", library or extension_digest(module), str(module), cls.__qualname__])
         self.holders.append((f"{module_name(module)}.{cls.__qualname__}", vars(cls)))
-        hints = class_hints(vars(cls).get("__annotations__"), getattr(sys.modules.get(module), "__dict__", {}))
+        hints = class_hints(cls, getattr(sys.modules.get(module), "__dict__", {}), self.edition)
         parts: list[Any] = ["class", module_name(module), cls.__qualname__, hints, "__class__", type(cls)]
         parts += ("__bases__", cls.__bases__)
-        members = _members(vars(cls), _CLASS_DETAILS | self.ignore)
+        members = _members(vars(cls), self._skipped(_CLASS_DETAILS))
         parts += (
             "<order>",
             [n for n, v in vars(cls).items() if not str(n).startswith("_") and not hasattr(v, "__get__")],
@@ -240,10 +245,20 @@ class Definitions:
             return Expansion(["library", library, name])
         self.holders.append((name, namespace))
         parts: list[Any] = ["module", name]
-        for variable, value in module_members(namespace, self.ignore):
+        for variable, value in self.module_members(namespace):
             parts += (variable, value)
             self.notes.append((f"the variable {variable!r} of", name, value))
         return Expansion(parts, lambda at: f".{parts[at - 1]}")
+
+    def module_members(self, namespace: dict[str, Any]) -> list[tuple[str, Any]]:
+        if module := sys.modules.get(str(namespace.get("__name__"))):
+            for name in lazy_submodules(namespace):
+                module_attribute(module, name)
+        names = [name for name, _ in _members(namespace, self._skipped(_MODULE_DETAILS))]
+        return [(name, value) for name in names if (value := module_value(namespace, name)) is not MISSING]
+
+    def _skipped(self, details: frozenset[str]) -> frozenset[str]:
+        return details | self.ignore | (_LAZY_ANNOTATION_DETAILS if self.edition > 1 else frozenset())
 
 
 def is_importable(value: Any) -> bool:
@@ -276,10 +291,6 @@ def _descendants(cls: type) -> list[type]:
 
 def _is_builtin(value: object) -> bool:
     return getattr(value, "__module__", None) in ("builtins", "io", "_io")
-
-
-def module_members(namespace: dict[str, Any], ignore: frozenset[str] = frozenset()) -> list[tuple[str, Any]]:
-    return _members(namespace, _MODULE_DETAILS | ignore)
 
 
 def _members(namespace: Any, skipped: frozenset[str]) -> list[tuple[str, Any]]:

@@ -13,7 +13,9 @@ from enum import Enum
 from itertools import chain
 from typing import Any, NoReturn
 
+from intensional.core.annotations import is_forward_reference
 from intensional.core.constraints import Constraint
+from intensional.core.cpython import FrozenDict, Sentinel
 from intensional.core.decorator import checked_names
 from intensional.core.display import a_or_an
 from intensional.core.errors import IntensionalError
@@ -21,12 +23,15 @@ from intensional.core.function import Function
 from intensional.core.shape import HIDDEN, OBJECT, PARTS, UNORDERED, ByIdentity, Lenient, Shape
 from intensional.core.shapes import is_registered, shape_of
 from intensional.core.site import Label
+from intensional.core.switch import NATIVE, native
+from intensional.core.variables import is_ours
 from intensional.monads.notation.runtime import Held, HeldSequence
 from intensional.portable.arrays import array_parts
 from intensional.portable.code import summary_of
 from intensional.portable.definitions import CACHE_WRAPPER, Definitions, extension_digest
+from intensional.portable.editions import CURRENT
 from intensional.portable.graph import Expansion, Graph, Unstable
-from intensional.portable.libraries import is_ours, library_named, module_name
+from intensional.portable.libraries import library_named, module_name
 
 # Wrappers that cannot be pickled, with the attributes that they stand for.
 _WRAPPERS: dict[type, tuple[str, ...]] = {
@@ -78,8 +83,11 @@ class Contents(Definitions):
         cls = type(value)
         if cls is CACHE_WRAPPER:
             return self.through_wrapper(value)
+        if NATIVE and cls is native.Maker and CURRENT > 1:
+            # As in pure Python. On earlier Pythons, the keys that are stored count it by its parts.
+            return Expansion(["library", "intensional", value.__module__, value.__qualname__])
         if cls is types.CodeType:
-            return Expansion(["code", summary_of(value).digest])
+            return Expansion(["code", summary_of(value, self.edition).digest])
         if cls is types.MethodType or cls is types.BuiltinFunctionType:
             owner, name = value.__self__, getattr(value, "__name__", "")
             is_method = owner is not None and not isinstance(owner, types.ModuleType)
@@ -120,6 +128,13 @@ class Contents(Definitions):
             return Expansion(["world", name.strip("_")])
         if cls is HeldSequence:
             return Expansion(["tuple", *value])
+        if is_forward_reference(cls) and self.edition > 1:
+            # The rest of it is the whole scope that it was written in, and caches.
+            return Expansion(["forward reference", value.__forward_arg__, value.__forward_module__])
+        if cls is Sentinel and (holder := self.holder(value)) and not holder.endswith(f".{value.__name__}"):
+            return Expansion(["sentinel", holder])  # its name alone may be another's too
+        if issubclass(cls, FrozenDict):
+            return self.reduced(value)
         if parts := array_parts(value):
             return Expansion([parts[0], self.class_of(value), *parts[1:]])
         shape = shape_of(cls)

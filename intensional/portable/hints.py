@@ -3,13 +3,32 @@
 import functools
 import re
 import typing
+from types import GenericAlias, ModuleType
 from typing import Any
 
+from intensional.core.annotations import annotate_of, unforced_annotations, written
+from intensional.core.cpython import LazyImport
+from intensional.core.layout import MISSING
+from intensional.core.site import CELL, site_of
+from intensional.core.variables import Reader, bound_value, contents, lazy_path, loaded_value, module_value
+from intensional.portable.code import summary_of
 from intensional.portable.libraries import module_name
+from intensional.portable.modules import follow
 
 
-def function_hints(annotations: Any) -> list[Any] | str | None:
+def function_hints(fn: Any, edition: int) -> list[Any] | str | None:
     """A function's annotations count by the names of their classes, so that they do not lead into them."""
+    if edition == 1:
+        return _outlined(fn.__annotations__)
+    outlines = _outlined(unforced_annotations(fn, _value_or_stand_in))
+    if not outlines or not (source := written(fn.__annotate__)) or source.is_inert:
+        return outlines
+    # They count by their text, so what their calls are given must count too.
+    values = _variables(fn.__annotate__, _value_or_stand_in)
+    return [outlines, *(_outline(value) if isinstance(value, type) else value for value in values)]
+
+
+def _outlined(annotations: Any) -> list[Any] | str | None:
     if not annotations or not isinstance(annotations, dict):
         return None
     items = tuple(annotations.items())
@@ -24,13 +43,58 @@ _SIMPLE = frozenset([type, str, type(None)])
 _simple_outlines = functools.lru_cache(maxsize=256)(_outlines)
 
 
-def class_hints(annotations: Any, namespace: dict[str, Any]) -> list[Any] | None:
+def class_hints(cls: type, namespace: dict[str, Any], edition: int) -> list[Any] | None:
     """A class's annotations often are its content, as for a validator. Those in strings are looked up."""
+    annotations = vars(cls).get("__annotations__") if edition == 1 else unforced_annotations(cls, module_value)
     if not annotations or not isinstance(annotations, dict):
         return None
     texts = [getattr(hint, "__forward_arg__", hint) for hint in annotations.values()]
     names = sorted({name for text in texts if isinstance(text, str) for name in re.findall(r"\w+", text)})
-    return [*zip(annotations, texts, strict=True), *(namespace[n] for n in names if callable(namespace.get(n)))]
+    named = [value for name in names if name in namespace and callable(value := module_value(namespace, name))]
+    annotate = annotate_of(cls) if edition > 1 else None
+    if written(annotate) and all(isinstance(text, str) for text in texts):  # they may be text for want of values
+        named += _variables(annotate, module_value)
+    return [*zip(annotations, texts, strict=True), *named]
+
+
+def _variables(annotate: Any, read: Reader) -> list[Any]:
+    """The values that annotations read from outside their class."""
+    code, values = annotate.__code__, []
+    for name, source, position in site_of(code).variables(0, ()):
+        value = contents(annotate.__closure__[position]) if source == CELL else read(annotate.__globals__, name)
+        for chain in summary_of(code).chains.get(name, ()) if not name.startswith("__") else ():
+            if isinstance(value, _StandIn):
+                values.append(functools.reduce(getattr, chain, value))
+            elif value is not MISSING:
+                values.append(follow(name, value, chain, frozenset())[1] if isinstance(value, ModuleType) else value)
+    return [None if value is MISSING else value for value in values]
+
+
+class _StandIn(type):
+    """Stands for a lazy import that has not run. It has the outline of a class that is defined under that name."""
+
+    def __getattr__(cls, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return _stand_in(f"{cls.__module__}.{cls.__qualname__}.{name}".lstrip("."))
+
+    def __getitem__(cls, arguments: Any) -> Any:
+        return GenericAlias(cls, arguments)
+
+
+@functools.lru_cache(maxsize=256)
+def _stand_in(path: str) -> type:
+    module, _, name = path.rpartition(".")
+    return _StandIn(name, (), {"__module__": module})
+
+
+def _value_or_stand_in(namespace: dict[str, Any], name: str) -> Any:
+    value = loaded_value(namespace, name)
+    if value is MISSING and type(lazy := bound_value(namespace, name)) is LazyImport:
+        path = lazy_path(lazy)
+        binds_package = path.startswith(f"{name}.") and not path.endswith(f".{name}")  # as `import a.b` does
+        return _stand_in(name if binds_package else path)
+    return value
 
 
 def _joined(parts: list[Any]) -> list[Any] | str:

@@ -7,20 +7,18 @@ from types import ModuleType
 from typing import Any
 
 from intensional.core.cpython import VERSION
+from intensional.core.variables import is_ours
 
 PYTHON = "{}.{}".format(*VERSION)
 
-_STANDARD = os.path.dirname(functools.__file__) + os.sep
+# Windows keeps the standard extension modules in a folder of their own.
+_STANDARD = (os.path.dirname(functools.__file__) + os.sep, os.path.join(sys.base_exec_prefix, "DLLs", ""))
 _SITE_FOLDERS = ("site-packages", "dist-packages")
 
 
 def module_name(name: object) -> str:
     """A spawned worker has the main script under another name."""
     return "__main__" if name == "__mp_main__" else str(name)
-
-
-def is_ours(name: object) -> bool:
-    return str(name).partition(".")[0] == "intensional"
 
 
 def library_of(namespace: dict[str, Any]) -> str | None:

@@ -8,9 +8,10 @@ from typing import Any
 
 from intensional.core.layout import MISSING
 from intensional.core.site import GLOBAL
+from intensional.core.variables import is_ours, module_attribute
 from intensional.portable.code import Chain, Import, Summary
 from intensional.portable.graph import Unstable
-from intensional.portable.libraries import is_ours, library_at, library_named, library_of
+from intensional.portable.libraries import library_at, library_named, library_of
 
 Variable = tuple[str, int, Any]
 """A name, its source and its value."""
@@ -23,9 +24,10 @@ def follow(path: str, value: Any, chain: Chain, ignore: frozenset[str]) -> tuple
             break
         if attribute in ignore or f"{path}.{attribute}" in ignore:
             return f"{path}.{attribute}", None
-        if attribute not in vars(value) and ("__getattr__" in vars(value) or hasattr(type(value), attribute)):
+        found = module_attribute(value, attribute)
+        if found is MISSING and ("__getattr__" in vars(value) or hasattr(type(value), attribute)):
             break
-        path, value = f"{path}.{attribute}", vars(value).get(attribute, MISSING)
+        path, value = f"{path}.{attribute}", found
     return path, value
 
 

@@ -16,6 +16,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from intensional.core.annotations import ANNOTATIONS, stored_annotations
 from intensional.core.display import a_or_an
 from intensional.core.errors import IntensionalError
 from intensional.core.layout import MISSING
@@ -24,8 +25,9 @@ from intensional.core.variables import contents
 from intensional.monads.errors import DoError
 from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.portable import by_value
-from intensional.portable.by_value import Call, Packing, main_namespace
+from intensional.portable.by_value import Call, Packing, copying_pickler, main_namespace
 from intensional.portable.definitions import is_importable
+from intensional.portable.editions import CURRENT
 from intensional.portable.errors import StaleCodeError
 from intensional.portable.libraries import library_of, module_name
 from intensional.portable.places import Place, find, import_namespace, is_module, place_of
@@ -36,7 +38,7 @@ Key = tuple[str, str]
 
 MAIN = "__main__"
 _OWNER = "owner"
-_ATTRIBUTES = ("__annotations__", "__defaults__", "__dict__", "__doc__", "__kwdefaults__", "__module__", "__name__")
+_ATTRIBUTES = ("__defaults__", "__dict__", "__doc__", "__kwdefaults__", "__module__", "__name__")
 _registering = threading.Lock()
 
 
@@ -114,11 +116,9 @@ class Packer(Packing):
             self._pickler.dump(values)
 
     def _new_pickler(self) -> pickle.Pickler:
-        import cloudpickle
-
         packer, known = self, self._survey.objects
 
-        class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        class Pickler(copying_pickler()):  # type: ignore[misc]
             def persistent_id(self, thing: object) -> object:
                 found = packer._ids.get(id(thing))
                 if found is None and (id(thing) in known or isinstance(thing, CodeType | type | FunctionType)):
@@ -135,7 +135,7 @@ class Packer(Packing):
                         f"it holds {a_or_an(type(thing))} from a set in {packer._nameless[id(thing)]!r}, and nothing "
                         "tells that from the others there. Give each an attribute of its own, or keep them in a list"
                     )
-                return packer._reduce(thing) or by_value.mended(thing, super().reducer_override(thing))
+                return packer._reduce(thing) or super().reducer_override(thing)
 
         return Pickler(self._file, protocol=5)
 
@@ -147,7 +147,8 @@ class Packer(Packing):
         if is_local and (place := self._place(thing.__code__, thing.__globals__)):
             # With its own module's code, what it defines equals what the receiver defines.
             cells = dict(enumerate(map(contents, thing.__closure__ or ())))
-            state = {n: v for n, v in cells.items() if v is not MISSING}, {n: getattr(thing, n) for n in _ATTRIBUTES}
+            attributes = {ANNOTATIONS: stored_annotations(thing)} | {n: getattr(thing, n) for n in _ATTRIBUTES}
+            state = {n: v for n, v in cells.items() if v is not MISSING}, attributes
             return load_own_function, (tuple(place),), state, None, None, fill_function
         if id(thing) in self._survey.objects:
             return by_value.decorated_again(thing)
@@ -210,13 +211,13 @@ def annotate_code(code: CodeType, notes: tuple[frozenset[str], object]) -> None:
 class Unpacker(pickle.Unpickler):
     """Compares a parcel's variables with this process's. If none is `missing` or `changed`, `load` will do."""
 
-    def __init__(self, parcel: Parcel, ignore: Collection[str], owner: object = None) -> None:
+    def __init__(self, parcel: Parcel, ignore: Collection[str], owner: object = None, edition: int = CURRENT) -> None:
         super().__init__(io.BytesIO(parcel.data))
         self._owner = owner
         self._variables: dict[Key, Variable] = {}
         self.missing = [key for key in sorted(parcel.definitions) if key[1] not in _namespace(key[0])]
         self.changed: list[Key] = []
-        survey = Survey()
+        survey = Survey(edition=edition)
         for key, digest in parcel.digests.items():
             variable = survey.variable(_namespace(key[0]), key[1])
             if variable is None:
@@ -256,14 +257,12 @@ def listed(keys: list[Key]) -> str:
 
 def culprit(survey: Survey, named: Collection[Variable], error: BaseException) -> str:
     """Why packing failed, with the variable that is to blame if it is one."""
-    import cloudpickle
-
     if isinstance(error, RecursionError) or isinstance(error.__cause__, RecursionError):
         return "a value is nested too deeply to pickle"
     copied = [(v.name, v.value) for v in survey.variables.values() if v not in named]
     for name, value in (*copied, *((name, value) for name, value, _ in survey.enclosed)):
         try:
-            cloudpickle.dumps(None if callable(value) or isinstance(value, ModuleType) else value)
+            by_value.copied(None if callable(value) or isinstance(value, ModuleType) else value)
         except (TypeError, ValueError, pickle.PicklingError, IntensionalError) as cause:
             return f"the variable {name!r} cannot be pickled ({cause}). Keep it in a module that can be imported"
     return str(error).rstrip(".")

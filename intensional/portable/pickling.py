@@ -12,16 +12,20 @@ import sys
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from intensional.core.annotations import ANNOTATIONS, TYPE_PARAMS, stored_annotations
 from intensional.core.capture import settle
 from intensional.core.constraints import Constraint
+from intensional.core.cpython import ANNOTATE
 from intensional.core.function import Function
 from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, Slot, Template
 from intensional.core.shape import FUNCTION, OBJECT, OPAQUE, ByIdentity
 from intensional.core.shapes import ATOMS, shape_of
 from intensional.core.site import GLOBAL, Label, site_of
+from intensional.core.variables import is_ours, module_value
 from intensional.monads.computation import Computation, TransformedType
 from intensional.monads.eager import PutOff
 from intensional.monads.maybe import NothingType
+from intensional.monads.monad import _same
 from intensional.monads.notation.block import Block
 from intensional.monads.notation.runtime import Held
 from intensional.monads.notation.source import DEFINITION, definition_of
@@ -31,16 +35,16 @@ from intensional.portable.assembly import DERIVED, Entry, assemble, fill, stored
 from intensional.portable.by_value import Call
 from intensional.portable.definitions import HEAP_TYPE, is_importable
 from intensional.portable.errors import StaleCodeError, require_format
-from intensional.portable.libraries import is_ours, module_name
+from intensional.portable.libraries import module_name
 from intensional.portable.places import Place, descend, find, import_namespace, is_module, outermost, place_of
 
 FORMAT = 1
 
 
-def load_site(version: int, place: tuple[Any, ...]) -> tuple[CodeType, dict[str, Any]]:
+def load_site(version: int, place: tuple[Any, ...]) -> tuple[CodeType, dict[str, Any], str]:
     require_format(version, FORMAT, "a pickled function")
     namespace = import_namespace(Place(*place))
-    return find(Place(*place), namespace), namespace
+    return find(Place(*place), namespace), namespace, Place(*place).python
 
 
 def load_function(version: int, site: Any, way: Any, constraint: Constraint, slots: Any, named: Any) -> Any:
@@ -48,17 +52,21 @@ def load_function(version: int, site: Any, way: Any, constraint: Constraint, slo
     entries = [Entry(*slot) for slot in slots]
     namespace = site[1]
     for at, variable, expected in named:
-        value = namespace.get(variable, MISSING)
+        value = module_value(namespace, variable) if variable in namespace else MISSING
         if value is MISSING or type(value).__qualname__ != expected:
             raise StaleCodeError(
                 f"cannot load {site[0].co_qualname}: it needs the {expected} {namespace.get('__name__')}.{variable}, "
                 "and here that holds none. Set it before loading."
             )
         entries[at] = entries[at]._replace(value=value)
-    return assemble(*descend(site[0], namespace, way), namespace, constraint, entries)
+    if site[0] is _same.__code__:  # a checkout of the first release made it intensional, where an install did not
+        return _same
+    return assemble(*descend(way, *site), namespace, constraint, entries)
 
 
 def finish_function(function: Any, state: tuple[Any, ...]) -> None:
+    if function is _same:
+        return
     late, attributes, hints, links = state
     template = function._state[0]
     for name, value in links.items():
@@ -90,7 +98,7 @@ def load_block(version: int, fn: FunctionType, definition: object, *options: Any
 
 def load_label(version: int, site: Any, way: Any) -> Label:
     require_format(version, FORMAT, "a pickled label")
-    return Label(descend(site[0], site[1], way)[0], site[1])
+    return Label(descend(way, *site)[0], site[1])
 
 
 def load_variable(version: int, module: str, name: str) -> Any:
@@ -133,15 +141,23 @@ def _reduce_function(function: Any) -> tuple[Any, ...]:
         )
     if packing and not site:
         site = Call(*packing.site(code, namespace, bool(way), _linked(template)))
-    function.__annotations__  # noqa: B018 (reading them puts the hints in their final form)
-    try:
-        hints = pickle.dumps(function._hints) if any((function._hints or {}).values()) else None
-    except Exception:
-        hints = None
+    hints = _pickled_hints(function)
     arguments = (FORMAT, site, way, template.constraint, tuple(slots), tuple(named))
     if not (late or vars(function) or hints or links):
         return load_function, arguments
     return load_function, arguments, (late, dict(vars(function)), hints, links), None, None, finish_function
+
+
+def _pickled_hints(function: Any) -> bytes | None:
+    """They are pickled apart, so that one that cannot travel is dropped, and does not stop the function."""
+    hints = function._own_hints()
+    try:
+        annotations = stored_annotations(function) if hints.get(ANNOTATE) else hints.get(ANNOTATIONS)
+        found = {ANNOTATIONS: annotations, TYPE_PARAMS: hints.get(TYPE_PARAMS)}
+        kept = {name: hint for name, hint in found.items() if hint}
+        return pickle.dumps(kept) if kept else None
+    except Exception:
+        return None
 
 
 def _linked(template: Template) -> list[str]:

@@ -12,19 +12,24 @@ from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
+from intensional.core.cpython import ANNOTATE, LAZY_ANNOTATIONS
 from intensional.core.function import Function
 from intensional.core.layout import Template
 from intensional.core.site import site_of
+from intensional.core.variables import is_ours
 from intensional.monads.notation.program import CALL, COMPILED, program_of
-from intensional.monads.notation.source import nested_code
+from intensional.monads.notation.source import definition_of, nested_code
 from intensional.monads.notation.syntax import RUNTIME
 from intensional.portable.code import summary_of
+from intensional.portable.editions import EDITIONS
 from intensional.portable.errors import StaleCodeError
 from intensional.portable.graph import hash_bytes
-from intensional.portable.libraries import PYTHON, is_ours, module_name
+from intensional.portable.libraries import PYTHON, module_name
 
 Inside = tuple[tuple[str, ...], int]
 """A site that the do-block compiler made: the block's `by_identity`, and the site's number."""
+
+_EAGER_PYTHONS = ("3.11", "3.12", "3.13")
 
 
 class Place(NamedTuple):
@@ -47,12 +52,31 @@ def outermost(code: CodeType) -> tuple[CodeType, tuple[Inside, ...]]:
     return code, way
 
 
-def descend(code: CodeType, namespace: dict[str, Any], way: Iterable[Inside]) -> tuple[CodeType, CodeType]:
-    """The reverse of `outermost`. Also gives the code of the innermost block on the way."""
+def descend(
+    way: Iterable[Inside], code: CodeType, namespace: dict[str, Any], python: str = PYTHON
+) -> tuple[CodeType, CodeType]:
+    """The reverse of `outermost`, for a way that `python` stored. Also gives the innermost block's code."""
     block = code
     for by_identity, number in way:
-        block, code = code, program_of(code, namespace, frozenset(by_identity)).sites[number]
+        program = program_of(code, namespace, frozenset(by_identity))
+        sites = program.sites
+        # From 3.14 the annotations in a block are sites too, which shifts the numbers of its functions.
+        if python in _EAGER_PYTHONS:
+            sites = [site for site in sites if site.co_name != ANNOTATE]
+        elif not LAZY_ANNOTATIONS and number >= len(program.points) and _has_annotations(code, namespace):
+            raise StaleCodeError(
+                f"cannot load a function from inside {code.co_qualname}: Python {python} stored it, and this is Python "
+                f"{PYTHON}, which counts the annotated functions of a block differently. Load it with Python {python}."
+            )
+        block, code = code, sites[number]
     return code, block
+
+
+def _has_annotations(block: CodeType, namespace: dict[str, Any]) -> bool:
+    nodes = [node for statement in definition_of(block, namespace).body for node in ast.walk(statement)]
+    scopes = [node for node in nodes if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef)]
+    inside = [node for scope in scopes for node in ast.walk(scope)]
+    return any(getattr(node, "annotation", None) or getattr(node, "returns", None) for node in inside)
 
 
 def is_module(namespace: dict[str, Any]) -> bool:
@@ -137,8 +161,12 @@ def _twins(roots: Iterable[CodeType], qualname: str, bytecode: str) -> list[Code
     functions = [
         code for code in named.values() if code.co_flags & inspect.CO_OPTIMIZED and ".0" not in code.co_varnames
     ]
-    same = [code for code in functions if not bytecode or summary_of(code).digest.hex() == bytecode]
+    same = [code for code in functions if not bytecode or _has_digest(code, bytecode)]
     return sorted((code for code in same if COMPILED not in site_of(code).notes), key=_position)
+
+
+def _has_digest(code: CodeType, bytecode: str) -> bool:
+    return any(summary_of(code, edition).digest.hex() == bytecode for edition in EDITIONS)
 
 
 def _live_code(namespace: dict[str, Any], thorough: bool) -> Iterator[CodeType]:

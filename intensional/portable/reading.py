@@ -17,13 +17,13 @@ from intensional.core.errors import IntensionalError
 from intensional.core.function import Function
 from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, VALUE
 from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
-from intensional.core.variables import exempt_mode, module_mode, module_value
+from intensional.core.variables import exempt_mode, is_ours, module_mode, module_value
 from intensional.monads import Monad
 from intensional.monads.notation.program import COMPILED, program_of
 from intensional.monads.step import BLOCK, LOCAL, MONAD, POINT
 from intensional.portable.assembly import DERIVED, Entry, assemble, fill, is_continuation
 from intensional.portable.errors import FormatError, StaleCodeError, require_format
-from intensional.portable.libraries import is_ours, module_name
+from intensional.portable.libraries import module_name
 from intensional.portable.places import Place, descend, find, import_namespace
 from intensional.portable.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
 
@@ -232,7 +232,7 @@ class _Reader:
                 raise ValueError("a label needs the digest of its code")
         namespace = import_namespace(place)
         way = [(tuple(_expect(name, str) for name in names), _expect(n, int)) for names, n in label["inside"]]
-        code, block = descend(find(place, namespace), namespace, way)
+        code, block = descend(way, find(place, namespace), namespace, place.python)
         members = [self.value(member) for member in _expect(data["constraint"], list)]
         if not all(isinstance(member, Constraint) for member in members):
             raise TypeError("expected constraints")

@@ -19,11 +19,13 @@ from intensional.core.layout import MISSING
 from intensional.core.shape import OBJECT
 from intensional.core.shapes import ATOMS, shape_of
 from intensional.core.site import GLOBAL
+from intensional.core.variables import is_ours, module_value
 from intensional.portable.code import Summary, summary_of
-from intensional.portable.definitions import CACHE_WRAPPER, is_importable, module_members
+from intensional.portable.definitions import CACHE_WRAPPER, is_importable
+from intensional.portable.editions import CURRENT
 from intensional.portable.fingerprints import Tolerant
 from intensional.portable.graph import Expansion, Graph
-from intensional.portable.libraries import is_ours, library_named, library_of, module_name
+from intensional.portable.libraries import library_named, library_of, module_name
 from intensional.search.engine import Engine
 
 Name = tuple[bytes, int]
@@ -53,8 +55,8 @@ class Variable:
 
 
 class Survey(Tolerant):
-    def __init__(self, ignore: Iterable[str] = ()) -> None:
-        super().__init__(ignore)
+    def __init__(self, ignore: Iterable[str] = (), edition: int = CURRENT) -> None:
+        super().__init__(ignore, edition)
         self.variables: dict[tuple[int, str], Variable] = {}
         self.enclosed: list[tuple[str, Any, bytes]] = []
         """The variables that are not a module's, each with its value and its digest."""
@@ -117,7 +119,7 @@ class Survey(Tolerant):
         return graph
 
     def _note(self, namespace: dict[str, Any], name: str, is_read: bool = True) -> Variable | None:
-        value = namespace.get(name, MISSING)
+        value = module_value(namespace, name) if name in namespace else MISSING
         self.has_engine |= isinstance(value, Engine)
         if value is MISSING or isinstance(value, Engine) or name in self.ignore:
             return None
@@ -200,7 +202,7 @@ class Survey(Tolerant):
     def module(self, module: ModuleType) -> Expansion:
         if library_of(vars(module)):
             return super().module(module)
-        for name, _ in module_members(vars(module)):
+        for name, _ in self.module_members(vars(module)):
             self._note(vars(module), name)
         return Expansion(["module", module_name(module.__name__)])
 

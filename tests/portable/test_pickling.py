@@ -187,7 +187,7 @@ def test_another_script_gets_copies_and_not_its_own_definitions(python):
 
 def test_bytecode_of_another_python_and_newer_formats_are_refused(monkeypatch):
     f, here = module("f = intensional(lambda: 1)")["f"], by_value.PYTHON
-    for name, value, message in [("PYTHON", "3.99", f"3.99.*{here}"), ("FORMAT", 2, "format 2")]:
+    for name, value, message in [("PYTHON", "3.99", f"3.99.*{here}"), ("CURRENT", 3, "format 3")]:
         with monkeypatch.context() as patch:
             patch.setattr(by_value, name, value)
             stored = pickle.dumps(f)

@@ -8,6 +8,7 @@ typedef struct {
     PyObject *variables; /* the name or the cell of each outside variable */
     PyObject *last;      /* `block._last`, or NULL */
     uint64_t versions[2]; /* of the two dicts, when the names were last found unchanged */
+    int has_versions;
 } Caller;
 
 enum { LAST_VALUES, LAST_ENTRANCE, LAST_EPOCH };
@@ -24,10 +25,12 @@ static int is_unchanged(Caller *self, PyObject *last)
             continue;
         else if ((value = PyDict_GetItemWithError(self->globals, variable)) == NULL && !PyErr_Occurred())
             value = PyDict_GetItemWithError(self->builtins, variable);
-        if (value != FIELD(FIELD(last, LAST_VALUES), at))
-            return PyErr_Occurred() ? -1 : 0;
+        if (value == NULL && PyErr_Occurred())
+            return -1;
+        if ((value ? value : reference.missing) != FIELD(FIELD(last, LAST_VALUES), at))
+            return 0;
     }
-    if (self->last == last)
+    if (self->last == last && self->has_versions)
         memcpy(self->versions, versions, sizeof versions);
     return PyLong_AsLong(FIELD(last, LAST_EPOCH)) == epoch;
 }
@@ -64,6 +67,7 @@ static PyObject *new_caller(PyTypeObject *type, PyObject *args, PyObject *Py_UNU
         self->globals = Py_NewRef(globals);
         self->builtins = Py_NewRef(builtins);
         self->variables = Py_NewRef(variables);
+        self->has_versions = watch_dict(globals) && watch_dict(builtins);
     }
     return (PyObject *)self;
 }
@@ -95,6 +99,9 @@ static void dealloc(Caller *self)
         Py_XDECREF(parts[at]);
 }
 
+static PyMethodDef methods[] = {{"__reduce__", (PyCFunction)reduce, METH_NOARGS, NULL}, {0}};
+static PyMemberDef members[] = {{"__self__", T_OBJECT, offsetof(Caller, block), READONLY, NULL}, {0}};
+
 PyTypeObject CallerType = {
     PyVarObject_HEAD_INIT(NULL, 0)
     .tp_name = "intensional.core._native.Caller",
@@ -103,8 +110,8 @@ PyTypeObject CallerType = {
     .tp_new = new_caller,
     .tp_call = PyVectorcall_Call,
     .tp_vectorcall_offset = offsetof(Caller, vectorcall),
-    .tp_methods = (PyMethodDef[]){{"__reduce__", (PyCFunction)reduce, METH_NOARGS, NULL}, {0}},
-    .tp_members = (PyMemberDef[]){{"__self__", T_OBJECT, offsetof(Caller, block), READONLY, NULL}, {0}},
+    .tp_methods = methods,
+    .tp_members = members,
     .tp_traverse = (traverseproc)traverse,
     .tp_dealloc = (destructor)dealloc,
 };

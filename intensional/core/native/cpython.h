@@ -6,8 +6,8 @@
 #include <Python.h>
 #include <structmember.h>
 
-#if PY_VERSION_HEX < 0x030B0000 || PY_VERSION_HEX >= 0x030E0000 || defined(Py_GIL_DISABLED) || defined(PYPY_VERSION)
-#error "the accelerator is for CPython 3.11 to 3.13 with the GIL"
+#if PY_VERSION_HEX < 0x030B0000 || PY_VERSION_HEX >= 0x03100000 || defined(Py_GIL_DISABLED) || defined(PYPY_VERSION)
+#error "the accelerator is for CPython 3.11 to 3.15 with the GIL"
 #endif
 
 static inline int weakref_is_alive(PyObject *reference)
@@ -26,7 +26,38 @@ static inline int has_type_parameters(PyFunctionObject *fn)
 #endif
 }
 
-/* It is never zero, and changes with each change of the dict. */
+/* Whether nobody has read or set the annotations, so that `unread_annotations` has all of them. */
+static inline int are_annotations_unread(PyFunctionObject *fn)
+{
+    return fn->func_annotations == NULL || PyTuple_CheckExact(fn->func_annotations);
+}
+
+/* Borrowed, or NULL: a tuple of names and values, or from 3.14 the function that computes them. */
+static inline PyObject *unread_annotations(PyFunctionObject *fn)
+{
+#if PY_VERSION_HEX >= 0x030E0000
+    return fn->func_annotate == Py_None ? NULL : fn->func_annotate;
+#else
+    return fn->func_annotations;
+#endif
+}
+
+/* `dict_version` changes with each change of a dict that `watch_dict` has accepted. It is never zero. */
+#if PY_VERSION_HEX >= 0x030E0000
+/* Dicts have no versions any more, so a watcher counts the changes of all such dicts together. */
+extern uint64_t dict_changes;
+int watch_dict(PyObject *dict);
+
+static inline uint64_t dict_version(PyObject *Py_UNUSED(dict))
+{
+    return dict_changes;
+}
+#else
+static inline int watch_dict(PyObject *Py_UNUSED(dict))
+{
+    return 1;
+}
+
 static inline uint64_t dict_version(PyObject *dict)
 {
     _Py_COMP_DIAG_PUSH
@@ -34,6 +65,7 @@ static inline uint64_t dict_version(PyObject *dict)
     return ((PyDictObject *)dict)->ma_version_tag;
     _Py_COMP_DIAG_POP
 }
+#endif
 
 /* The next element of a set that has one, borrowed. */
 static inline PyObject *next_element(PyObject *set, Py_ssize_t *position)

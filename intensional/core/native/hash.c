@@ -264,6 +264,8 @@ static void dealloc_hasher(Hasher *self)
     PyObject_GC_Del(self);
 }
 
+static PySequenceMethods hasher_as_sequence = {.sq_length = (lenfunc)hasher_length};
+
 PyTypeObject HasherType = {
     PyVarObject_HEAD_INIT(NULL, 0)
     .tp_name = "intensional.core._native.Hasher",
@@ -271,7 +273,7 @@ PyTypeObject HasherType = {
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
     .tp_new = PyType_GenericNew,
     .tp_call = (ternaryfunc)call_hasher,
-    .tp_as_sequence = &(PySequenceMethods){.sq_length = (lenfunc)hasher_length},
+    .tp_as_sequence = &hasher_as_sequence,
     .tp_traverse = (traverseproc)traverse_hasher,
     .tp_clear = (inquiry)clear_hasher,
     .tp_dealloc = (destructor)dealloc_hasher,

@@ -57,7 +57,7 @@ static inline int is_untouched(PyFunctionObject *fn, PyObject *template)
            fn->func_qualname == code->co_qualname && fn->func_doc == FIELD(template, TEMPLATE_DOC) &&
            (fn->func_module ? fn->func_module : Py_None) == FIELD(template, TEMPLATE_MODULE) &&
            (fn->func_dict == NULL || PyDict_GET_SIZE(fn->func_dict) == 0) && !has_type_parameters(fn) &&
-           (fn->func_annotations == NULL || PyTuple_CheckExact(fn->func_annotations)) &&
+           are_annotations_unread(fn) &&
            (fn->func_defaults ? PyTuple_GET_SIZE(fn->func_defaults) : 0) == packed->defaults &&
            (fn->func_kwdefaults ? PyDict_GET_SIZE(fn->func_kwdefaults) : 0) == packed->keywords &&
            PyDict_CheckExact(fn->func_globals) && PyDict_CheckExact(fn->func_builtins);
@@ -163,7 +163,7 @@ static inline PyObject *fill(PyFunctionObject *fn, PyObject *template, long chec
     if (fits) {
         if (FIELD(template, TEMPLATE_ORIGINAL) != Py_None)
             Py_SETREF(self->template, Py_NewRef(FIELD(template, TEMPLATE_ORIGINAL)));
-        self->hints = Py_XNewRef(fn->func_annotations);
+        self->hints = Py_XNewRef(unread_annotations(fn));
         PyObject_GC_Track(self);
         if ((all_atoms && !(checks & CHECK_OWN)) || check(self, checks, all_atoms) > 0)
             return (PyObject *)self;

@@ -12,9 +12,9 @@ from intensional.core.constraints import Constraint, Hash
 from intensional.core.decorator import checked_options
 from intensional.core.display import brief
 from intensional.core.layout import IDENTITY, LINK, MISSING, UNBOUND
-from intensional.core.site import CELL
+from intensional.core.site import CELL, site_of
 from intensional.core.switch import NATIVE, native
-from intensional.core.variables import contents, exempt_mode, module_mode, module_value
+from intensional.core.variables import contents, exempt_mode, module_mode, module_value, present_value
 from intensional.monads.errors import DoError
 from intensional.monads.monad import Monad
 from intensional.monads.notation import runtime
@@ -47,6 +47,7 @@ class Block:
         self.setting = Setting(monad, constraint, fn.__globals__, fn.__code__)
         self._cells = dict(zip(fn.__code__.co_freevars, fn.__closure__ or (), strict=True))
         self._unchanged = self._function(self.program.unchanged, self._cells)
+        self._is_unchanged: Callable[..., bool] = self._unchanged
         self._last: tuple[tuple[object, ...], Callable[[Any], Any], int] | None = None
         """The values of the outside variables, what calls the block with those, and the epoch. C reads it too."""
 
@@ -60,15 +61,27 @@ class Block:
     def call(self, arguments: tuple[Any, ...]) -> Any:
         last = self._last
         try:
-            fresh = last is not None and last[2] == shapes.epoch and self._unchanged(*last[0])
+            fresh = last is not None and last[2] == shapes.epoch and self._is_unchanged(*last[0])
         except NameError:
             fresh = False
         if last is None or not fresh:
             outside = self.outside()
             entrance = self.setting.monad._entrance(Step(self.program.points[0], self.setting, outside))
             values = tuple(outside[variable][1] for variable in self.program.outside)
+            # The compiled test would fail on a name that is not bound, and would run a lazy import.
+            self._is_unchanged = self._same_values if any(value is MISSING for value in values) else self._unchanged
             last = self._last = (values, entrance, shapes.epoch)
         return last[1](arguments)
+
+    def _same_values(self, *values: object) -> bool:
+        return all(self._read(*variable) is value for variable, value in zip(self.program.outside, values, strict=True))
+
+    def _read(self, name: str, source: int) -> Any:
+        """A call runs the lazy imports that the block reads, since its continuations compare by what they give."""
+        if source == CELL:
+            return contents(self._cells[name])
+        read = present_value if name in site_of(self.fn.__code__).optional else module_value
+        return read(self.setting.namespace, name)
 
     def _caller(self) -> object:
         scopes = self.fn.__globals__, self.fn.__builtins__
@@ -82,7 +95,7 @@ class Block:
         namespace = self.setting.namespace
         found: Outside = {(RUNTIME, CELL): (LINK, runtime)}
         for name, source in self.program.outside:
-            value = contents(self._cells[name]) if source == CELL else module_value(namespace, name)
+            value = self._read(name, source)
             if value is MISSING:
                 mode, value = (UNBOUND, self._cells[name]) if source == CELL else (LINK, value)
             elif name in self.by_identity or name == "__class__":

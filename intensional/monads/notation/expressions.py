@@ -178,4 +178,7 @@ class ExpressionLowering:
             return at(node, runtime("dict", self.keep(items, outside=self.is_outside(node))))
         if isinstance(node, ast.FormattedValue):
             return at(node, ast.FormattedValue(self.keep(at(node, ast.JoinedStr([node]))), -1, None))
+        if type(node).__name__ == "Interpolation":  # a t-string's field keeps its value, and formats nothing
+            self.operands(syntax.operands(node), keep_all=True)
+            return node
         return self.keep(node)

@@ -3,13 +3,15 @@
 import __future__
 
 import ast
+import contextlib
 import copy
 import functools
+import inspect
 import linecache
 import sys
 import warnings
 from collections.abc import Iterator
-from types import CodeType
+from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from intensional.core.site import site_of
@@ -29,7 +31,7 @@ def definition_of(code: CodeType, namespace: dict[str, Any]) -> ast.AsyncFunctio
     if DEFINITION in site.notes:
         return copy.deepcopy(site.notes[DEFINITION])  # type: ignore[no-any-return]
     found = False
-    for text in _texts(code.co_filename, namespace):
+    for text in _texts(code, namespace):
         found = True
         if definition := _matching(code, text, namespace):
             return copy.deepcopy(definition)
@@ -63,7 +65,8 @@ def first_line(definition: ast.FunctionDef | ast.AsyncFunctionDef) -> int:
     return min([definition.lineno, *(node.lineno for node in definition.decorator_list)])
 
 
-def _texts(filename: str, namespace: dict[str, Any]) -> Iterator[str]:
+def _texts(code: CodeType, namespace: dict[str, Any]) -> Iterator[str]:
+    filename = code.co_filename
     # Cached bytecode keeps the path that it was compiled under, so the module's own is tried too.
     for name in [filename] if filename.startswith("<") else [filename, namespace.get("__file__")]:
         for refresh in (False, True) if isinstance(name, str) else ():
@@ -71,6 +74,10 @@ def _texts(filename: str, namespace: dict[str, Any]) -> Iterator[str]:
                 linecache.checkcache(name)
             if lines := linecache.getlines(name, namespace):  # type: ignore[arg-type]
                 yield "".join(lines)
+    # What was typed at a prompt, or given to `python -c`, is kept apart, and only `inspect` may look there.
+    with contextlib.suppress(OSError, TypeError):
+        stand_in = FunctionType(code, {"__name__": "__main__"}, closure=tuple(CellType() for _ in code.co_freevars))
+        yield "".join(inspect.findsource(stand_in)[0])
 
 
 @functools.lru_cache(maxsize=4)

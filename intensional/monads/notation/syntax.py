@@ -61,7 +61,7 @@ def inside(scope: Scope) -> list[ast.AST]:
     if isinstance(scope, Comprehension):
         first, *others = scope.generators
         results = [scope.key, scope.value] if isinstance(scope, ast.DictComp) else [scope.elt]
-        return [first.target, *first.ifs, *others, *results]
+        return [first.target, *first.ifs, *others, *filter(None, results)]  # `{**m for m in maps}` has no value
     return [scope.body] if isinstance(scope, ast.Lambda) else list(scope.body)
 
 
