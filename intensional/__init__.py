@@ -12,15 +12,14 @@ from intensional.core.site import Label
 from intensional.core.surface import ClosureItem
 from intensional.core.switch import NATIVE
 from intensional.core.typereps import TypeRep, typerep
-
-# Importing these teaches pickle and Dask about the library's values.
-from intensional.portable import checkpoints as _checkpoints  # noqa: F401
-from intensional.portable import pickling as _pickling  # noqa: F401
-from intensional.portable import tokens as _tokens  # noqa: F401
 from intensional.portable.errors import FingerprintError, StaleCodeError
 from intensional.portable.fingerprints import fingerprint
 from intensional.portable.reading import refunctionalize
 from intensional.portable.writing import defunctionalize
+
+# These teach pickle and Dask about the library's values. An import statement could be made lazy, and never run.
+for _name in ("checkpoints", "pickling", "tokens"):
+    __import__(f"intensional.portable.{_name}")
 
 __version__ = "0.2.0"
 

@@ -5,7 +5,6 @@ import marshal
 import weakref
 from collections import OrderedDict
 from collections.abc import Callable
-from itertools import islice
 from typing import Any
 
 from intensional.cache.keys import Key, Snapshot, simple_key
@@ -60,7 +59,8 @@ class Memory:
         return len(self.entries)
 
     def manifests(self) -> list[Manifest]:
-        return [self.manifest(key) for key in list(islice(reversed(self.entries), COMPARED))]
+        # The keys of the dict beneath are copied in one step, which no other thread can interrupt.
+        return [self.manifest(key) for key in list(dict.keys(self.entries))[: -COMPARED - 1 : -1]]
 
     def manifest(self, key: Any) -> Manifest:
         if type(key) is Key:
@@ -73,7 +73,7 @@ class Memory:
         address, entries, followed = id(instance), self.entries, self._followed
 
         def forget(_: object) -> None:
-            for key in followed.pop(address, (None, ()))[1]:
+            for key in list(followed.pop(address, (None, ()))[1]):
                 entries.pop(key, None)
 
         return (followed.get(address) or followed.setdefault(address, (weakref.ref(instance, forget), set())))[1]

@@ -116,3 +116,10 @@ def test_the_closure_of_a_partial_application_shows_its_arguments():
 def test_a_librarys_module_variables_stay_live(python):
     source = "import mimetypes, intensional; print(intensional.compose(len, mimetypes.guess_type)('a.txt'))"
     assert python(source) == "2"
+
+
+@pytest.mark.skipif(not hasattr(functools, "Placeholder"), reason="new in 3.14")
+def test_later_arguments_fill_the_placeholders_of_a_partial():
+    square = intensional(functools.partial(pow, functools.Placeholder, 2))
+    assert square(3) == square.partial(3)() == curry(square)(3) == 9 and square.partial(3, 5)() == 4
+    assert square == intensional(functools.partial(pow, functools.Placeholder, 2))

@@ -2,6 +2,7 @@
 
 import argparse
 import array
+import builtins
 import collections
 import dataclasses
 import datetime
@@ -14,6 +15,7 @@ import ipaddress
 import operator
 import pathlib
 import re
+import sys
 import time
 import types
 import typing
@@ -291,3 +293,12 @@ def test_registering_a_class_that_was_compared_by_identity():
     assert len({holding(first), holding(second), holding(first)}) == 2
     register(Token, key=lambda token: 0)
     assert len({holding(first), holding(second), holding(first)}) == 1
+
+
+@pytest.mark.skipif(sys.version_info < (3, 15), reason="frozendict is new in 3.15")
+def test_a_frozendict_compares_exactly_and_in_order():
+    frozen = builtins.frozendict
+    assert holding(frozen(a=(1,))) in {holding(frozen(a=(1,)))} and holding(frozen(a=1), Ord) < holding(frozen(a=2))
+    assert holding(frozen(a=1.0)) != holding(frozen(a=1)) and holding(frozen(a=1, b=2)) != holding(frozen(b=2, a=1))
+    with pytest.raises(ConstraintError, match=r"value\['a'\] is a list"):
+        holding(frozen(a=[]))

@@ -1,6 +1,8 @@
 """Where the source of a block is found, and what is refused."""
 
 import importlib.util
+import subprocess
+import sys
 import textwrap
 
 import pytest
@@ -96,3 +98,50 @@ def test_ipython_cells_work(python, tmp_path):
             shell.run_cell(cell + body, store_history=True).raise_error()
     """
     assert python(source, IPYTHONDIR=str(tmp_path)).split() == ["List([1])", "List([2])"]
+
+
+TYPED = """\
+from intensional.monads import List, do
+@do(List)
+async def bumped(xs):
+    return await List(xs) + 1
+
+print("got", list(bumped((1, 2))))
+"""
+PROMPTS = {
+    "basic": (["-i"], TYPED),
+    "command": (["-c", TYPED], ""),
+    # The usual prompt needs a terminal. This is the part of it that compiles what was typed.
+    "usual": (
+        [
+            "-c",
+            "import sys; from _pyrepl.console import InteractiveColoredConsole as Console\n"
+            "Console(globals()).runsource(text := sys.stdin.read(), '<python-input-0>')",
+        ],
+        TYPED,
+    ),
+}
+
+
+@pytest.mark.skipif(sys.version_info < (3, 13), reason="earlier versions keep no source")
+@pytest.mark.parametrize("prompt", PROMPTS if sys.version_info >= (3, 14) else ["basic", "command"])
+def test_a_block_may_be_typed_at_a_prompt_or_given_as_a_command(prompt, tmp_path):
+    options, typed = PROMPTS[prompt]
+    done = subprocess.run([sys.executable, *options], input=typed, cwd=tmp_path, capture_output=True, text=True)
+    assert "got [2, 3]" in done.stdout, done.stderr
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="t-strings are new in 3.14")
+def test_a_template_string_keeps_its_values_across_an_await(tmp_path):
+    text = (
+        "@do(List)\nasync def block(w):\n    return t'{w!r:>{w}}-{(w := await List([1, 2]))}{w + 1:{await List([7])}}'"
+    )
+    made = [[(i.value, i.format_spec) for i in t.interpolations] for t in imported(tmp_path / "t.py", text).block(5)]
+    assert made == [[(5, ">5"), (n, ""), (n + 1, "7")] for n in (1, 2)]
+
+
+@pytest.mark.skipif(sys.version_info < (3, 15), reason="new in 3.15")
+def test_comprehensions_may_unpack(tmp_path):
+    text = "@do(List)\nasync def block(k):\n n = await List([2])\n"
+    text += " return [*(k, n) for _ in 'ab'], {**{k: n} for _ in 'a'}"
+    assert list(imported(tmp_path / "u.py", text).block(1)) == [([1, 2, 1, 2], {1: 2})]

@@ -271,8 +271,9 @@ def test_an_engine_in_a_cycle_is_collected_and_nothing_leaks():
         gc.collect()
         return reference(), sys.getallocatedblocks()
 
-    results = [work() for _ in range(4)]
-    assert results[-1][0] is None and abs(results[-1][1] - results[-2][1]) < 60
+    results = [work() for _ in range(5)]
+    # A leak shows in every round. The test runner's own threads allocate in only some.
+    assert results[-1][0] is None and min(abs(b[1] - a[1]) for a, b in itertools.pairwise(results[1:])) < 60
 
 
 def test_why_follows_calls_and_prints_shared_parts_once():

@@ -219,16 +219,20 @@ Py_hash_t hash_composite(PyObject *value)
     return hash;
 }
 
-Py_hash_t function_hash(PyObject *self)
+static Py_NO_INLINE Py_hash_t hash_afresh(PyObject *self)
 {
     Function *function = (Function *)self;
-    if (function->hash_epoch == epoch)
-        return function->hash;
     Frame frame = {self, NULL, 0, (Py_uhash_t)PACKED(function->template)->salt, 0, 0, 0};
     if (advance(&frame) != NULL)
         return hash_composite(self);
     function->hash_epoch = epoch;
     return function->hash = finish_hash(mix(frame.hash, (Py_uhash_t)frame.next));
+}
+
+/* A dict asks this at every lookup. Apart from the rest, it needs no stack frame. */
+Py_hash_t function_hash(PyObject *self)
+{
+    return ((Function *)self)->hash_epoch == epoch ? ((Function *)self)->hash : hash_afresh(self);
 }
 
 static PyObject *call_hasher(Hasher *self, PyObject *args, PyObject *Py_UNUSED(kwargs))

@@ -32,7 +32,7 @@ def definition_of(code: CodeType, namespace: dict[str, Any]) -> ast.AsyncFunctio
         return copy.deepcopy(site.notes[DEFINITION])  # type: ignore[no-any-return]
     found = False
     for text in _texts(code, namespace):
-        found = True
+        found = code.co_filename != "<string>"  # `exec` and `python -c` share that name
         if definition := _matching(code, text, namespace):
             return copy.deepcopy(definition)
     if found:
