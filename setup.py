@@ -1,6 +1,8 @@
 """The optional C accelerator. Everything else about the build is in pyproject.toml."""
 
+import os
 import sys
+import sysconfig
 from glob import glob
 
 from setuptools import Extension, setup
@@ -9,7 +11,9 @@ accelerator = Extension(
     "intensional.core._native",
     sources=sorted(glob("intensional/core/native/*.c")),
     depends=sorted(glob("intensional/core/native/*.h")),
-    extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-fvisibility=hidden"],
+    extra_compile_args=["/std:c11"] if sys.platform == "win32" else ["-O3", "-fvisibility=hidden"],
     optional=True,
 )
-setup(ext_modules=[accelerator])
+# Without it the wheel fits every platform and every Python, the free-threaded ones too.
+is_pure = "INTENSIONAL_PURE_WHEEL" in os.environ or sysconfig.get_config_var("Py_GIL_DISABLED")
+setup(ext_modules=[] if is_pure else [accelerator])

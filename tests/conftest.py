@@ -1,3 +1,4 @@
+import gc
 import importlib
 import linecache
 import os
@@ -10,6 +11,9 @@ from hypothesis import HealthCheck, settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+
+# With pandas, Dask and mypy loaded, the collector's usual pace takes much of the time. Tests that need it call it.
+gc.set_threshold(50_000)
 
 
 def pytest_report_header():

@@ -136,20 +136,19 @@ class _Memo:
 
     def wrapper(self) -> Any:
         bind, call, call_async = self.bind, self.call, self.call_async
-        count, bounded = self.positional, self.maxsize is not None
-        hit = self.hits.add
+        count, hit = self.positional, self.hits.add
+        order: Any = getattr(self.cache, "order", None)
         entries: Any = getattr(self.cache, "entries", None)
 
         def memoized(*args: Any, **kwargs: Any) -> Any:
             # A hit in memory on simple arguments is answered here, to save the calls.
             arguments = args if len(args) == count and not kwargs else bind(*args, **kwargs)
-            if entries is None:
+            if entries is None or (entry := entries.get(simple_key(arguments))) is None:
                 return call(arguments, args, kwargs)
-            if (value := entries.get(key := simple_key(arguments), MISSING)) is MISSING:
-                return call(arguments, args, kwargs)
-            if bounded:
+            value, ticket = entry
+            if ticket:
                 try:
-                    entries.move_to_end(key)
+                    order.move_to_end(ticket)
                 except KeyError:  # another thread has just evicted it
                     return call(arguments, args, kwargs)
             hit()

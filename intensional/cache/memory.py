@@ -5,6 +5,7 @@ import marshal
 import weakref
 from collections import OrderedDict
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 from intensional.cache.keys import Key, Snapshot, simple_key
@@ -15,7 +16,12 @@ from intensional.portable.graph import Graph
 
 class Memory:
     def __init__(self, names: list[str], ignore: tuple[str, ...], maxsize: int | None, is_method: bool) -> None:
-        self.entries: OrderedDict[Any, Any] = OrderedDict()
+        self.entries: dict[Any, tuple[Any, int]] = {}
+        """Each result with its ticket, which is 0 if the cache has no bound."""
+        self.order: OrderedDict[int, Any] = OrderedDict()
+        """The keys by ticket, least recently used first. An OrderedDict crashes if it is changed while it compares
+        keys, which another thread could do during a `Key`'s `__eq__`."""
+        self._tickets = count(1)
         self._names, self._ignore, self._maxsize, self._is_method = names, ignore, maxsize, is_method
         self._followed: dict[int, tuple[weakref.ref[Any], set[Key]]] = {}
 
@@ -34,24 +40,29 @@ class Memory:
         return key, manifest, rules.instance if rules.follows_instance else None
 
     def get(self, key: Any) -> Any:
-        value = self.entries.get(key, MISSING)
-        if value is not MISSING and self._maxsize is not None:
+        value, ticket = self.entries.get(key, (MISSING, 0))
+        if ticket:
             with contextlib.suppress(KeyError):  # another thread has just evicted it
-                self.entries.move_to_end(key)
+                self.order.move_to_end(ticket)
         return value
 
     def put(self, key: Any, value: object, manifest: Manifest | None, instance: object) -> None:
         if instance is not None:
             key.follows = id(instance)
             self._follow(instance).add(key)
-        self.entries[key] = value
-        while self._maxsize is not None and len(self.entries) > self._maxsize:
+        if self._maxsize is None:
+            self.entries[key] = value, 0
+            return
+        self.entries[key] = value, (ticket := next(self._tickets))
+        self.order[ticket] = key
+        while len(self.entries) > self._maxsize and self.order:
             with contextlib.suppress(KeyError):
-                evicted = self.entries.popitem(last=False)[0]
-                if type(evicted) is Key and evicted.follows in self._followed:
+                del self.entries[evicted := self.order.popitem(last=False)[1]]
+                if type(evicted) is Key:
                     self._followed[evicted.follows][1].discard(evicted)
 
     def clear(self) -> None:
+        self.order.clear()  # first, so that no entry that another thread adds meanwhile is left without a place
         self.entries.clear()
         self._followed.clear()
 
@@ -59,8 +70,7 @@ class Memory:
         return len(self.entries)
 
     def manifests(self) -> list[Manifest]:
-        # The keys of the dict beneath are copied in one step, which no other thread can interrupt.
-        return [self.manifest(key) for key in list(dict.keys(self.entries))[: -COMPARED - 1 : -1]]
+        return [self.manifest(key) for key in list(self.entries)[: -COMPARED - 1 : -1]]
 
     def manifest(self, key: Any) -> Manifest:
         if type(key) is Key:
@@ -70,10 +80,10 @@ class Memory:
         return manifest_of(Graph(rules.expand), rules, zip(self._names, values, strict=False))
 
     def _follow(self, instance: object) -> set[Key]:
-        address, entries, followed = id(instance), self.entries, self._followed
+        address, entries, order, followed = id(instance), self.entries, self.order, self._followed
 
         def forget(_: object) -> None:
             for key in list(followed.pop(address, (None, ()))[1]):
-                entries.pop(key, None)
+                order.pop(entries.pop(key, (None, 0))[1], None)
 
         return (followed.get(address) or followed.setdefault(address, (weakref.ref(instance, forget), set())))[1]

@@ -18,7 +18,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 from intensional.core import shapes
 from intensional.core.annotations import ANNOTATIONS, is_forward_reference, stored_annotations, unannotated
@@ -185,7 +185,7 @@ def copying_pickler() -> Any:
             if cls is functools.cached_property:  # on 3.11 it holds a lock
                 return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
             if is_forward_reference(cls):  # it holds the whole scope that it was written in
-                return functools.partial(cls, module=thing.__forward_module__), (thing.__forward_arg__,)
+                return functools.partial(cast(Any, cls), module=thing.__forward_module__), (thing.__forward_arg__,)
             reduction = super().reducer_override(thing)
             if issubclass(cls, type) and type(reduction) is tuple and len(reduction) == 6:
                 return _copied_class(thing, *reduction)

@@ -5,18 +5,19 @@ import pickle
 from pathlib import Path
 
 from intensional import defunctionalize, memo
+from intensional.portable.editions import CURRENT
 from intensional.portable.libraries import PYTHON
 from tests.samples import module
 from tests.stored import searches, subjects
 
-FOLDER = Path(__file__).parent / "format1"
+FOLDER = Path(__file__).parent / f"format{CURRENT}"
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     by_value = module("k = 2\ndef helper(): return 3\nf = intensional(lambda x: x * k + helper())")["f"]
     for name, content in {
-        "by_label.pickle": pickle.dumps((subjects.functions(), subjects.monadic())),
-        "function.json": json.dumps(defunctionalize(subjects.functions())).encode(),
+        f"by_label_{PYTHON}.pickle": pickle.dumps((subjects.functions(), subjects.monadic())),
+        f"function_{PYTHON}.json": json.dumps(defunctionalize(subjects.functions())).encode(),
         f"by_value_{PYTHON}.pickle": pickle.dumps(by_value),
     }.items():
         if not (FOLDER / name).exists():

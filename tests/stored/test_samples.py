@@ -1,33 +1,43 @@
 """What was stored in each released format still opens. A sample is never rewritten."""
 
+import contextlib
 import json
 import pickle
 import shutil
+import sqlite3
 from pathlib import Path
 
 import pytest
 
 from intensional import StaleCodeError, fingerprint, memo, refunctionalize
 from intensional.core.cpython import KNOWN
+from intensional.portable import editions
 from intensional.portable.libraries import PYTHON
 from intensional.search import Engine
 from tests.stored import searches, subjects
 
-FORMAT_1 = Path(__file__).parent / "format1"
+FOLDERS = sorted(Path(__file__).parent.glob("format*"))
 
 
-def test_pickles_by_label_open_on_every_python():
-    functions, monadic = pickle.loads((FORMAT_1 / "by_label.pickle").read_bytes())
+def samples(pattern):
+    paths = [path for folder in FOLDERS for path in sorted(folder.glob(pattern))]
+    return pytest.mark.parametrize("path", paths, ids=lambda path: f"{path.parent.name}/{path.name}")
+
+
+@samples("by_label*")
+def test_pickles_by_label_open_on_every_python(path):
+    functions, monadic = pickle.loads(path.read_bytes())
     assert (functions, monadic) == (subjects.functions(), subjects.monadic()) and functions()[0](2) == 14
     assert monadic[5].continuation(1).resume().continuation(2).resume().continuation(3).resume().value == 9
 
 
-def test_function_data_opens_on_every_python():
-    data = json.loads((FORMAT_1 / "function.json").read_text())
+@samples("function*")
+def test_function_data_opens_on_every_python(path):
+    data = json.loads(path.read_text())
     assert refunctionalize(data, [subjects.__name__, "builtins"]) == subjects.functions()
 
 
-@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("by_value_*")), ids=lambda path: path.stem)
+@samples("by_value_*")
 def test_pickles_by_value_open_on_their_own_python(path):
     python = path.stem.rpartition("_")[2]
     if python == PYTHON:
@@ -37,7 +47,7 @@ def test_pickles_by_value_open_on_their_own_python(path):
             pickle.loads(path.read_bytes())
 
 
-@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("checkpoint_*")), ids=lambda path: path.name)
+@samples("checkpoint_*")
 def test_checkpoints_resume_on_their_own_python(path):
     python = path.name.rpartition("_")[2]
     if python != PYTHON:
@@ -53,9 +63,15 @@ def test_checkpoints_resume_on_their_own_python(path):
 
 
 @pytest.mark.skipif(not KNOWN, reason="the store has an entry for each known version")
-def test_a_store_still_hits(tmp_path):
-    square = memo(subjects.square, store=shutil.copy(FORMAT_1 / "store.db", tmp_path))
-    assert square(3) == 11 and square.cache_info().hits == 1
+@pytest.mark.parametrize("folder", FOLDERS[: editions.CURRENT], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("as_mapping", [False, True])
+def test_a_store_still_hits(tmp_path, folder, as_mapping):
+    store = shutil.copy(folder / "store.db", tmp_path)
+    if as_mapping:
+        with contextlib.closing(sqlite3.connect(store)) as connection:
+            store = dict(connection.execute("SELECT key, entry FROM entries"))
+    square = memo(subjects.square, store=store)
+    assert [square(n) for n in (4, 3, 4, 3)] == [18, 11, 18, 11] and square.cache_info()[:2] == (3, 1)
 
 
 def test_the_encoding_of_data_is_unchanged():

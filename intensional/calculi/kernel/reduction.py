@@ -63,8 +63,7 @@ class Reduction:
         while True:
             tag = code.tag
             if tag == "index":
-                code = delay(code, environment)
-                continue
+                tag = (code := delay(code, environment)).tag
             value = None
             if not code.mask:
                 if tag not in active or code.head is _NEUTRAL:
@@ -80,7 +79,7 @@ class Reduction:
                     code, argument = code.parts
                     stack.append((tag, delay(argument, environment)))
                     continue
-                if (tag == "lambda" or tag == "Lambda") and stack[-1][0] and code.parts[1].mask:
+                if (tag == "lambda" or tag == "Lambda") and stack and stack[-1][0] and code.parts[1].mask:
                     budget.step()
                     code, environment = code.parts[1].parts[0], extend(environment, stack.pop()[1])
                     continue
@@ -99,7 +98,11 @@ class Reduction:
                         other.head = value
                 elif value.tag in _APPLICATION_OF:
                     budget.step()
-                    code = instantiate(_binder(value), other)
+                    if type(value) is Delayed and value.tag != "label" and (binder := value.code.parts[1]).mask:
+                        # Nothing else could share the body, so it needs no node of its own.
+                        code, environment = binder.parts[0], extend(value.environment, other)
+                    else:
+                        code = instantiate(_binder(value), other)
                     break
                 else:
                     value = Term(kind, (value, other))
