@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import intensional
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -21,9 +23,10 @@ def test_page(page, python):
     test = doctest.DocTestParser().get_doctest(session, {"__name__": "__main__"}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
     for script, output in re.findall(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", text, re.S):
-        assert python(script) == output.strip()
+        assert python(script, PYTHONPATH=str(ROOT)) == output.strip()  # for `benchmarks`
     for link in re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"(?s)```.*?```|`.*?`", "", text)):
-        assert (page.parent / link).exists()
+        # The package may be installed elsewhere.
+        assert (page.parent / link.replace("../intensional", intensional.__path__[0])).exists()
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "docs/examples").glob("*.py")), ids=lambda path: path.name)

@@ -140,6 +140,7 @@ def find(place: Place, namespace: dict[str, Any], live_only: bool = False) -> Co
             problem = f"it was stored by Python {place.python} without its source, and this is Python {PYTHON}"
         else:
             problem = "its code has changed or gone since it was stored"
+            problem += f" by Python {place.python}, and this is Python {PYTHON}" * (place.python != PYTHON)
         raise StaleCodeError(f"cannot load {place.module}.{place.qualname}: {problem}. Make the function again.")
     _found[place, id(namespace)] = twins[0], generation
     return twins[0]
@@ -251,5 +252,7 @@ def _outline(node: Any) -> Any:
         return [_outline(child) for child, skip in zip(node, is_text, strict=True) if not skip]
     if not isinstance(node, ast.AST) or isinstance(node, ast.Constant):
         return getattr(node, "value", node)
-    fields = [(name, _outline(value)) for name, value in ast.iter_fields(node) if value is not None and value != []]
+    # A field that a later Python adds is left out while it is empty.
+    present = [field for field in ast.iter_fields(node) if field[1] not in (None, []) and field != ("is_lazy", 0)]
+    fields = [(name, _outline(value)) for name, value in present]
     return type(node).__name__, fields
