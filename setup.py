@@ -8,9 +8,9 @@ from glob import glob
 from setuptools import Extension, setup
 
 accelerator = Extension(
-    "intensional.core._native",
-    sources=sorted(glob("intensional/core/native/*.c")),
-    depends=sorted(glob("intensional/core/native/*.h")),
+    "intensional.native._accelerator",
+    sources=sorted(glob("intensional/native/**/*.c", recursive=True)),
+    depends=sorted(glob("intensional/native/**/*.h", recursive=True)),
     extra_compile_args=["/std:c11"] if sys.platform == "win32" else ["-O3", "-fvisibility=hidden"],
     optional=True,
 )

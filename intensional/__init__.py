@@ -1,35 +1,43 @@
 """Functions that compare, sort and hash."""
 
-from intensional.cache.memo import memo
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from intensional._former import Finder as _Finder
 from intensional.core.combinators import compose, const, curry, flip, identity
-from intensional.core.constraints import Constraint, Eq, Hash, Ord
 from intensional.core.decorator import intensional
-from intensional.core.display import explain
-from intensional.core.errors import ConstraintError, IntensionalError
 from intensional.core.function import Function
-from intensional.core.shapes import register
 from intensional.core.site import Label
 from intensional.core.surface import ClosureItem
-from intensional.core.switch import NATIVE
-from intensional.core.typereps import TypeRep, typerep
-from intensional.portable.errors import FingerprintError, StaleCodeError
-from intensional.portable.fingerprints import fingerprint
-from intensional.portable.reading import refunctionalize
-from intensional.portable.writing import defunctionalize
-
-# These teach pickle and Dask about the library's values. An import statement could be made lazy, and never run.
-for _name in ("checkpoints", "pickling", "tokens"):
-    __import__(f"intensional.portable.{_name}")
+from intensional.errors import (
+    CheckpointError,
+    ConstraintError,
+    EngineError,
+    FingerprintError,
+    FormatError,
+    IntensionalError,
+    StaleCodeError,
+    UsageError,
+)
+from intensional.native import NATIVE
+from intensional.values.constraints import Constraint, Eq, Hash, Ord
+from intensional.values.display import explain
+from intensional.values.shapes import register
+from intensional.values.typereps import TypeRep, typerep
 
 __version__ = "0.2.0"
 
 __all__ = [
     "NATIVE",
+    "CheckpointError",
     "ClosureItem",
     "Constraint",
     "ConstraintError",
+    "EngineError",
     "Eq",
     "FingerprintError",
+    "FormatError",
     "Function",
     "Hash",
     "IntensionalError",
@@ -37,6 +45,7 @@ __all__ = [
     "Ord",
     "StaleCodeError",
     "TypeRep",
+    "UsageError",
     "compose",
     "const",
     "curry",
@@ -51,3 +60,32 @@ __all__ = [
     "register",
     "typerep",
 ]
+
+sys.meta_path.append(_Finder)
+
+# The names from upper floors load on first use.
+if TYPE_CHECKING:
+    from intensional import monads as monads
+    from intensional import search as search
+    from intensional.cache.memo import memo
+    from intensional.fingerprints.contents import fingerprint
+    from intensional.transport.data.reading import refunctionalize
+    from intensional.transport.data.writing import defunctionalize
+else:
+    _PACKAGES = ("monads", "search")
+    _UPPER = {
+        "defunctionalize": "transport.data.writing",
+        "fingerprint": "fingerprints.contents",
+        "memo": "cache.memo",
+        "refunctionalize": "transport.data.reading",
+    }
+
+    def __getattr__(name):
+        if name in _PACKAGES:
+            return import_module(f"intensional.{name}")
+        if name not in _UPPER:
+            raise AttributeError(f"module 'intensional' has no attribute {name!r}", name=name)
+        return globals().setdefault(name, getattr(import_module(f"intensional.{_UPPER[name]}"), name))
+
+    def __dir__():
+        return sorted({*globals(), *_UPPER, *_PACKAGES})

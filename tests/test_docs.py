@@ -1,5 +1,6 @@
 """The examples in the docs run, and print what the docs say they print."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -13,6 +14,9 @@ import intensional
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PACKAGE = Path(intensional.__file__).parent
+WITH_EXAMPLES = [path for path in sorted(PACKAGE.rglob("*.py")) if ">>> " in path.read_text("utf-8")]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -21,12 +25,25 @@ def test_page(page, python):
     text = page.read_text()
     session = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.S))
     test = doctest.DocTestParser().get_doctest(session, {"__name__": "__main__"}, page.name, str(page), 0)
-    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
+    assert doctest.DocTestRunner(optionflags=FLAGS).run(test).failed == 0
     for script, output in re.findall(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", text, re.S):
         assert python(script, PYTHONPATH=str(ROOT)) == output.strip()  # for `benchmarks`
     for link in re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"(?s)```.*?```|`.*?`", "", text)):
         # The package may be installed elsewhere.
-        assert (page.parent / link.replace("../intensional", intensional.__path__[0])).exists()
+        assert (page.parent / link.replace("../intensional", str(PACKAGE))).exists()
+
+
+@pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: path.name)
+def test_docstrings(path):
+    """They are read from the source, since doctest passes over a definition that carries its public module's name."""
+    name = ".".join(["intensional", *path.relative_to(PACKAGE).with_suffix("").parts]).removesuffix(".__init__")
+    nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+    documented = [node for node in nodes if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef)]
+    runner = doctest.DocTestRunner(optionflags=FLAGS)
+    for text in filter(None, map(ast.get_docstring, documented)):
+        namespace = dict(vars(importlib.import_module(name)))
+        runner.run(doctest.DocTestParser().get_doctest(text, namespace, name, str(path), 0))
+    assert runner.tries > 0 and runner.failures == 0
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "docs/examples").glob("*.py")), ids=lambda path: path.name)

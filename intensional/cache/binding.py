@@ -9,10 +9,10 @@ from typing import Any
 from intensional.core import signatures
 from intensional.core.cpython import essence
 from intensional.core.signatures import has_own_signature
+from intensional.fingerprints.code import summary_of
+from intensional.fingerprints.libraries import library_of
 from intensional.monads.notation.program import CALL
 from intensional.monads.notation.source import nested_code
-from intensional.portable.code import summary_of
-from intensional.portable.libraries import library_of
 
 Binder = Callable[..., tuple[Any, ...]]
 

@@ -5,9 +5,9 @@ import pickle
 from typing import Any
 
 from intensional.cache.misses import Manifest
-from intensional.portable.by_value import copied
-from intensional.portable.errors import require_format
-from intensional.portable.graph import hash_bytes
+from intensional.errors import require_format
+from intensional.fingerprints.graph import hash_bytes
+from intensional.transport.pickles.picklers import dumped, pickler
 
 FORMAT = 1
 
@@ -23,7 +23,7 @@ def seal(key: str, value: object, manifest: Manifest) -> bytes:
     try:
         pickled = pickle.dumps(value, 5)
     except Exception:
-        pickled = copied(value)
+        pickled = dumped(value, pickler(copies=True))
     described = marshal.dumps(manifest, 2)
     body = len(described).to_bytes(4, "big") + described + pickled
     return _MAGIC + bytes([FORMAT]) + _checksum(FORMAT, key, body) + body

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextvars import ContextVar
 from typing import Any
 
-from intensional.core.layout import MISSING
+from intensional.values.slots import MISSING
 
 _inside: ContextVar[frozenset[object]] = ContextVar("inside", default=frozenset())
 

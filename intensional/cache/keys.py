@@ -7,20 +7,17 @@ from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 from intensional.cache.misses import Manifest
-from intensional.core.comparison import exact_equal
 from intensional.core.function import Function
-from intensional.core.hashing import PLAIN
-from intensional.core.shape import ATOM, OBJECT, OPAQUE, ByIdentity
-from intensional.core.shapes import ATOMS, shape_of
-from intensional.core.switch import NATIVE, native
-from intensional.portable.arrays import array_parts
-from intensional.portable.code import Summary
-from intensional.portable.fingerprints import Contents
-from intensional.portable.graph import Expansion
-from intensional.portable.libraries import library_named
-from intensional.search.nodes import Exact
-
-"""Their own == is exact."""
+from intensional.fingerprints.arrays import array_parts
+from intensional.fingerprints.code import Summary
+from intensional.fingerprints.contents import ContentRules
+from intensional.fingerprints.graph import Expansion
+from intensional.fingerprints.libraries import library_named
+from intensional.native import NATIVE, native
+from intensional.values.comparison import Exact, exact_equal
+from intensional.values.hashing import PLAIN
+from intensional.values.shape import ATOM, OBJECT, OPAQUE, ByIdentity
+from intensional.values.shapes import ATOMS, shape_of
 
 _DEPTH, _BUDGET = 4, 64
 
@@ -89,7 +86,7 @@ def _is_users_instance(value: object) -> bool:
     return not isinstance(value, type) and not library_named(type(value).__module__)
 
 
-class Snapshot(Contents):
+class ArgumentRules(ContentRules):
     def __init__(self, ignore: Iterable[str], instance: object) -> None:
         super().__init__(ignore)
         self.pinned: list[object] = []

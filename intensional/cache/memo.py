@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mutable
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, overload
 
+from intensional._names import public, stable
 from intensional.cache.binding import binder, signature_of
 from intensional.cache.counter import Counter
 from intensional.cache.flights import Flights
@@ -15,10 +16,10 @@ from intensional.cache.misses import Manifest, reason
 from intensional.cache.stored import Stored, checked_store
 from intensional.core.application import call_site
 from intensional.core.decorator import checked_names
-from intensional.core.display import a_or_an, brief
-from intensional.core.errors import UsageError
-from intensional.core.hashing import PLAIN
-from intensional.core.layout import MISSING
+from intensional.errors import UsageError
+from intensional.values.display import a_or_an, brief
+from intensional.values.hashing import PLAIN
+from intensional.values.slots import MISSING
 
 if TYPE_CHECKING:
     from intensional.core.static import TakesAnything, TakesData
@@ -33,6 +34,7 @@ T = TypeVar("T", covariant=True)
 Store = str | PathLike[str] | MutableMapping[str, Any]
 
 
+@stable()
 class CacheInfo(NamedTuple):
     hits: int
     misses: int
@@ -75,6 +77,7 @@ def memo(
 ) -> Memoized[P, R]: ...
 @overload
 def memo(*, maxsize: int | None = ..., store: Store | None = ..., ignore: Iterable[str] = ...) -> _Decorator: ...
+@public
 def memo(
     function: Any = MISSING, /, *, maxsize: int | None = None, store: Store | None = None, ignore: Iterable[str] = ()
 ) -> Any:

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
-from intensional.cache.keys import Key, Snapshot, simple_key
+from intensional.cache.keys import ArgumentRules, Key, simple_key
 from intensional.cache.misses import COMPARED, Manifest, manifest_of
-from intensional.core.layout import MISSING
-from intensional.portable.graph import Graph
+from intensional.fingerprints.graph import Graph
+from intensional.values.slots import MISSING
 
 
 class Memory:
@@ -29,7 +29,7 @@ class Memory:
         """The key; a way to get its manifest, if the key is not enough; and the instance that the entry ends with."""
         if (simple := simple_key(arguments)) is not None:
             return simple, None, None
-        rules = Snapshot(self._ignore, arguments[0] if self._is_method else MISSING)
+        rules = ArgumentRules(self._ignore, arguments[0] if self._is_method else MISSING)
         graph = Graph(rules.expand)
         key = Key(graph.digest(arguments), rules.compared, rules.pinned)
 
@@ -76,7 +76,7 @@ class Memory:
         if type(key) is Key:
             return key.manifest
         values = marshal.loads(key) if type(key) is bytes else key
-        rules = Snapshot((), MISSING)
+        rules = ArgumentRules((), MISSING)
         return manifest_of(Graph(rules.expand), rules, zip(self._names, values, strict=False))
 
     def _follow(self, instance: object) -> set[Key]:

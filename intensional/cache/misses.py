@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from types import FunctionType
 
 from intensional.core.function import Function
-from intensional.portable.definitions import Definitions
-from intensional.portable.graph import Graph, hash_bytes
+from intensional.fingerprints.definitions import CodeRules
+from intensional.fingerprints.graph import Graph, hash_bytes
 
 Manifest = dict[str, str]
 """A short digest for each argument, variable and piece of code, by a phrase that names it."""
@@ -16,7 +16,7 @@ COMPARED = 200
 _SHOWN = 5
 
 
-def manifest_of(graph: Graph, rules: Definitions, arguments: Iterable[tuple[str, object]]) -> Manifest:
+def manifest_of(graph: Graph, rules: CodeRules, arguments: Iterable[tuple[str, object]]) -> Manifest:
     digests = {f"the argument {name!r}": graph.digest(value) for name, value in arguments}
     for what, owner, value in list(rules.notes):
         # A function or class has notes of its own, which name the change more closely.

@@ -7,7 +7,7 @@ import time
 import weakref
 from typing import Any
 
-from intensional.portable.errors import FormatError, require_format
+from intensional.errors import FormatError, require_format
 
 FORMAT = 1
 

@@ -13,15 +13,14 @@ from typing import Any
 
 from intensional.cache.entries import Damaged, manifest_in, seal, value_in
 from intensional.cache.misses import COMPARED, Manifest, manifest_of
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
-from intensional.core.layout import MISSING
-from intensional.core.shapes import ATOMS
-from intensional.portable.editions import CURRENT
-from intensional.portable.errors import FormatError
-from intensional.portable.fingerprints import Contents
-from intensional.portable.graph import Graph, hash_bytes
-from intensional.portable.libraries import module_name
+from intensional.errors import FormatError, UsageError
+from intensional.fingerprints.contents import ContentRules
+from intensional.fingerprints.editions import CURRENT
+from intensional.fingerprints.graph import Graph, hash_bytes
+from intensional.fingerprints.libraries import module_name
+from intensional.values.display import brief
+from intensional.values.shapes import ATOMS
+from intensional.values.slots import MISSING
 
 _EDITION_MARK = f"{CURRENT:04x}"
 """How a key's digits start after the first edition, so that a store shows at once whether it has older keys."""
@@ -128,7 +127,7 @@ class Stored:
             return False
 
     def _key(self, arguments: tuple[Any, ...], edition: int) -> tuple[str, Callable[[], Manifest]]:
-        rules = Contents(self._ignore, edition)
+        rules = ContentRules(self._ignore, edition)
         rules.ignored_defaults = self._ignored_defaults
         graph = Graph(rules.expand)
         digest = graph.digest(self._function, self._name)

@@ -8,7 +8,7 @@ if importlib.util.find_spec("lark") is None:
     # While `python -m` is finding its module, the first argument is "-m".
     raise SystemExit(_MISSING) if sys.argv[:1] == ["-m"] else ModuleNotFoundError(_MISSING, name="lark")
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.program import Program, load
+from intensional.errors import CalculusError
 
 __all__ = ["CalculusError", "Program", "load"]

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from intensional.calculi.kernel import printer
-from intensional.calculi.kernel.errors import CalculusError, Place
 from intensional.calculi.kernel.notation import DECLARATIONS, FUNCTIONS, Notation
 from intensional.calculi.kernel.system import Machine, Observer
 from intensional.calculi.kernel.terms import HOLE, Definition, Term, instantiate, mapped, ref, subterms
 from intensional.calculi.suspension import PENDING, check_pending, split_pending, substituted, suspended, with_pending
+from intensional.errors import CalculusError, Position
 
 
 class Untyped(Machine):
@@ -37,7 +37,7 @@ class Lam(Untyped):
         super().__init__()
         self._free: dict[str, Definition] = {}
 
-    def resolve(self, name: str, place: Place) -> Term:
+    def resolve(self, name: str, place: Position) -> Term:
         if name in self.definitions:
             return super().resolve(name, place)
         return Term("free", (), self._free.setdefault(name, Definition(name)))

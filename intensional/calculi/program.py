@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from intensional.calculi import counting
 from intensional.calculi.kernel import printer
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.limits import COUNTED_STEPS, STEPS, TRACED_STEPS, budget, limited
 from intensional.calculi.kernel.system import System
 from intensional.calculi.kernel.terms import Term
+from intensional.errors import CalculusError
 
 T = TypeVar("T")
 

@@ -6,7 +6,6 @@ the code's free variables (Lemma 4.6). A part that is still a variable has not b
 
 from collections.abc import Callable, Collection, Mapping
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.notation import Form
 from intensional.calculi.kernel.terms import (
     HOLE,
@@ -20,6 +19,7 @@ from intensional.calculi.kernel.terms import (
     subterms,
     unfolded,
 )
+from intensional.errors import CalculusError
 
 PENDING = Form("pending", 0, "[$x := $0] $0/x")
 

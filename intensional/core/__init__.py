@@ -1,1 +1,1 @@
-"""Functions, labels, capture, constraints and type representations."""
+"""Functions and labels: capturing, calling and combining."""

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 from intensional.core import cpython
 from intensional.core.cpython import ANNOTATE, LAZY_ANNOTATIONS
-from intensional.core.layout import MISSING
-from intensional.core.site import GLOBAL, site_of
-from intensional.core.variables import Reader, loaded_value
+from intensional.core.site import site_of
+from intensional.core.variables import Lookup, loaded_value
+from intensional.values.slots import GLOBAL, MISSING
 
 ANNOTATIONS, TYPE_PARAMS = "__annotations__", "__type_params__"
 _CACHE = "__annotations_cache__"  # where a class keeps them from 3.14
@@ -110,7 +110,7 @@ def written(annotate: Callable[[int], Any] | None) -> Written | None:
     return notes[Written]  # type: ignore[no-any-return]
 
 
-def unforced_annotations(owner: Any, read: Reader = loaded_value) -> Any:
+def unforced_annotations(owner: Any, read: Lookup = loaded_value) -> Any:
     """The annotations of a function or class. Where they cannot be had quietly, each is its text, as if quoted."""
     annotate = annotate_of(owner)
     if annotate is None:

@@ -7,18 +7,19 @@ from collections.abc import Callable
 from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType, ModuleType
 from typing import Any
 
+from intensional._names import is_ours
 from intensional.core.capture import recapture
-from intensional.core.constraints import Constraint, check
-from intensional.core.display import brief
-from intensional.core.errors import ConstraintError, IntensionalError, UsageError
 from intensional.core.function import Function, from_state, make_function
-from intensional.core.layout import MISSING, local_slot
-from intensional.core.shape import OBJECT, ByIdentity
-from intensional.core.shapes import shape_of
 from intensional.core.signatures import signature
 from intensional.core.site import site_of
-from intensional.core.standard_shapes import DEFINITION, definition_name
-from intensional.core.variables import is_installed, is_ours
+from intensional.core.variables import is_installed
+from intensional.errors import ConstraintError, IntensionalError, UsageError
+from intensional.values.constraints import Constraint, check
+from intensional.values.display import brief
+from intensional.values.shape import OBJECT, ByIdentity
+from intensional.values.shapes import shape_of
+from intensional.values.slots import MISSING, local_slot
+from intensional.values.standard_shapes import DEFINITION, definition_name
 
 AnyFunction = Function[..., Any]
 
@@ -95,6 +96,11 @@ def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> 
         method = fn.__func__ if type(fn.__func__) is Function else _linked(fn.__func__, constraint)
         return apply_partly(method, (fn.__self__,), {}, constraint, by_identity)
     _refuse_unknown(by_identity, ["self"], fn)
+    return _from_object(fn, constraint, by_identity)
+
+
+def _from_object(fn: Any, constraint: Constraint, by_identity: tuple[str, ...]) -> AnyFunction:
+    """A builtin, a class or a callable object. `by_identity` can name only `self`."""
     bound = type(fn) in (BuiltinFunctionType, MethodWrapperType) and not isinstance(fn.__self__, ModuleType | None)
     if bound and by_identity:  # such a method is a new object at each lookup
         unbound = getattr(type(fn.__self__), fn.__name__, None)
@@ -155,7 +161,7 @@ def apply_partly(
         args = tuple(ByIdentity(arg) if name in by_identity else arg for name, arg in zip(names, args, strict=True))
         kwargs = {name: ByIdentity(arg) if name in by_identity else arg for name, arg in kwargs.items()}
     inner, all_args, keywords = function, args, kwargs
-    if function._state[0].layout.site is _APPLIED and not vars(function):
+    if function._template.layout.site is _APPLIED and not vars(function):
         earlier, inner, named = _items(function, "args", "function", "keywords")
         all_args, keywords = _joined(earlier, args), dict(named) | kwargs
     if constraint._checks & Constraint._OWN_CHECK:

@@ -5,10 +5,11 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from intensional.core import cpython
-from intensional.core.capture import State, settle
-from intensional.core.layout import LINK, MISSING, OWN, SELF, UNBOUND, Slot, Template
-from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, note_rewriting
+from intensional.core.capture import Captured, settle
+from intensional.core.layout import Template
+from intensional.core.site import note_rewriting
 from intensional.core.variables import contents, present_value, private_globals
+from intensional.values.slots import CELL, DEFAULT, GLOBAL, KEYWORD, LINK, MISSING, OWN, SELF, UNBOUND, Slot
 
 
 def prepare(function: Any) -> Callable[..., Any]:
@@ -18,15 +19,15 @@ def prepare(function: Any) -> Callable[..., Any]:
     return runner
 
 
-def _runner(function: Any, state: State) -> Callable[..., Any]:
+def _runner(function: Any, state: Captured) -> Callable[..., Any]:
     view = state[0].layout.site.view
     return view(function) if view else plain_function(function, state)
 
 
-def _watching(function: Any, state: State) -> Callable[..., Any]:
+def _watching(function: Any, state: Captured) -> Callable[..., Any]:
     """A runner for a function with unbound names. It looks at those before each call, and nothing else."""
 
-    def waiting_on(state: State) -> tuple[list[tuple[Slot, Any]], Callable[..., Any]]:
+    def waiting_on(state: Captured) -> tuple[list[tuple[Slot, Any]], Callable[..., Any]]:
         pairs = zip(state[0].layout.slots, state[1], strict=True)
         return [(slot, cell) for slot, cell in pairs if slot.mode == UNBOUND], _runner(function, state)
 
@@ -43,7 +44,7 @@ def _watching(function: Any, state: State) -> Callable[..., Any]:
     return run
 
 
-def plain_function(function: Any, state: State) -> FunctionType:
+def plain_function(function: Any, state: Captured) -> FunctionType:
     template, values = state
     layout = template.layout
     cells: dict[int, CellType] = {}
@@ -79,13 +80,13 @@ def plain_function(function: Any, state: State) -> FunctionType:
     return runner
 
 
-def defaults_of(state: State) -> tuple[Any, ...] | None:
+def defaults_of(state: Captured) -> tuple[Any, ...] | None:
     pairs = zip(state[0].layout.slots, state[1], strict=True)
     found = {slot.position: value for slot, value in pairs if slot.source == DEFAULT}
     return tuple(found[position] for position in range(len(found))) or None
 
 
-def keyword_defaults_of(state: State) -> dict[str, Any] | None:
+def keyword_defaults_of(state: Captured) -> dict[str, Any] | None:
     pairs = zip(state[0].layout.slots, state[1], strict=True)
     return {slot.name: value for slot, value in pairs if slot.source == KEYWORD} or None
 

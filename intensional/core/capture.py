@@ -6,14 +6,32 @@ from operator import is_
 from types import CodeType, FunctionType
 from typing import Any
 
-from intensional.core import shapes
+from intensional._names import is_ours
 from intensional.core.annotations import hints_of
-from intensional.core.breaches import outer_assignment
-from intensional.core.constraints import Constraint, check
 from intensional.core.cpython import LazyImport
-from intensional.core.errors import UsageError
-from intensional.core.hashing import lasting_hash
-from intensional.core.layout import (
+from intensional.core.layout import Layout, Template, layout_of, recall, remember
+from intensional.core.site import Label, Outer, Site, site_of
+from intensional.core.variables import (
+    LiveNames,
+    Lookup,
+    bound_value,
+    contents,
+    exempt_mode,
+    module_mode,
+    module_value,
+    outer_value,
+    outer_variables,
+)
+from intensional.errors import UsageError
+from intensional.values import shapes
+from intensional.values.breaches import outer_assignment
+from intensional.values.constraints import Constraint, check
+from intensional.values.hashing import lasting_hash
+from intensional.values.shape import FUNCTION
+from intensional.values.shapes import ATOMS
+from intensional.values.slots import (
+    CELL,
+    GLOBAL,
     IDENTITY,
     LINK,
     MISSING,
@@ -22,19 +40,10 @@ from intensional.core.layout import (
     UNBOUND,
     VALUE,
     WRAPPER,
-    Layout,
     Slot,
-    Template,
-    layout_of,
-    recall,
-    remember,
 )
-from intensional.core.shape import FUNCTION
-from intensional.core.shapes import ATOMS
-from intensional.core.site import CELL, DEFAULT, GLOBAL, Label, Site, site_of
-from intensional.core.variables import LiveNames, Reader, bound_value, contents, exempt_mode, module_mode, module_value
 
-State = tuple[Template, tuple[Any, ...]]
+Captured = tuple[Template, tuple[Any, ...]]
 
 REVEALING = (builtins.eval, builtins.exec, builtins.globals)
 """Code that holds one of these can read variables that it does not name."""
@@ -43,92 +52,104 @@ _REVEALING_IDS = frozenset(map(id, REVEALING))
 _WRAPPER_LIMIT = 100
 
 
-def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ...]) -> State:
+def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ...]) -> Captured:
     """Take the values of all that `fn` reads from outside. They are not checked against the constraint yet."""
     code, namespace = fn.__code__, fn.__globals__
     if type(namespace) is LiveNames:  # it was made under private globals
         namespace = namespace.namespace
     site = site_of(code)
-    cells, keywords = fn.__closure__ or (), fn.__kwdefaults__ or {}
-    defaults = (fn.__defaults__ or ())[-code.co_argcount :] if code.co_argcount else ()
-    variables = site.variables(len(defaults), tuple(keywords))
+    variables = outer_variables(fn, site)
     key = (id(constraint), by_identity, id(variables))
     last = recall(site, key)
     if last is None:
-        refuse_misuse(site, [name for name, _, _ in variables], by_identity)
+        refuse_misuse(site, [variable.name for variable in variables], by_identity)
     elif last.namespace is not namespace or last.epoch != shapes.epoch:
         last = None
+    if last and (held := _plain_cells(fn, last.layout)) is not None:
+        return last.original or last, held
 
-    if last and last.layout.plain and not last.layout.alone and not defaults and not keywords:
-        # There are only cells, and so nothing to decide if they are all bound.
-        try:
-            held = tuple([cells[position].cell_contents for _, _, position in variables])
-        except ValueError:
-            pass
-        else:
-            if _REVEALING_IDS.isdisjoint(map(id, held)):
-                return last.original or last, held
-
-    modes: list[int] = []
-    values, seen = [], []
-    for name, source, position in variables:
-        decided = MISSING
-        if source == CELL:
-            value = contents(cells[position])
-        elif source == GLOBAL:
-            value = bound_value(fn.__globals__, name)
-            if type(value) is LazyImport:
-                value = MISSING
-                site.lazy.add(name)
-        else:
-            value = defaults[position] if source == DEFAULT else keywords[name]
-        if site.own == (name, source):
-            mode = WRAPPER if value is not fn and _wraps(value, fn) else OWN
-        elif value is MISSING:
-            mode = LINK if source == GLOBAL and name in site.optional else UNBOUND
-        elif name in by_identity or name == "__class__":
-            mode = IDENTITY
-        elif source != GLOBAL and name not in site.module_cells:
-            mode = VALUE
-        elif last and last.seen[len(modes)] is value:
-            mode, decided = last.layout.slots[len(modes)].mode, value
-        else:
-            mode = module_mode(namespace, name, value) if source == GLOBAL else exempt_mode(value)
-            decided = MISSING if mode == VALUE and type(value) in ATOMS else value
-        if mode >= OWN:
-            value = cells[position] if source == CELL else None
-        modes.append(mode)
-        values.append(value)
-        seen.append(decided)
-
-    alone = is_alone(site, values)
-    same_slots = last and last.layout.alone == alone and modes == [slot.mode for slot in last.layout.slots]
-    if last and same_slots and all(map(is_, seen, last.seen)):
-        return last.original or last, tuple(values)
-    # What a lazy import gives stays out of the hash, so that functions made before and after it ran are equal.
-    slots = tuple(
-        Slot(
-            name,
-            source,
-            position,
-            mode,
-            mode >= OWN or (mode != LINK and source == GLOBAL and name in site.lazy),
-            source == GLOBAL or name in site.module_cells,
-        )
-        for (name, source, position), mode in zip(variables, modes, strict=True)
-    )
-    layout = last.layout if last and same_slots else layout_of(site, slots, alone)
-    known = dict(zip(map(id, last.seen), last.seen_hashes, strict=True)) if last else {}
-    hashes = [
-        None if value is MISSING or mode != VALUE else known[id(value)] if id(value) in known else lasting_hash(value)
-        for value, mode in zip(seen, modes, strict=True)
-    ]
+    treatments = [_treat(fn, site, namespace, v, by_identity, last, at) for at, v in enumerate(variables)]
+    modes, values, seen = zip(*treatments, strict=True) if treatments else ((), (), ())
+    layout = _layout_for(site, variables, modes, is_alone(site, values), last)
+    if last and layout is last.layout and all(map(is_, seen, last.seen)):
+        return last.original or last, values
     template = new_template(layout, code, namespace, constraint)
-    template = template._replace(by_identity=by_identity, seen=tuple(seen), seen_hashes=tuple(hashes))
+    template = template._replace(by_identity=by_identity, seen=seen, seen_hashes=_hashes(seen, modes, last))
     if site.origin:
         template = template._replace(original=_before_rewriting(template))
     remember(template, key)
-    return template.original or template, tuple(values)
+    return template.original or template, values
+
+
+def _plain_cells(fn: FunctionType, layout: Layout) -> tuple[Any, ...] | None:
+    """The usual case: there are only cells, and so nothing to decide if they are all bound."""
+    if not layout.plain or layout.alone or fn.__defaults__ or fn.__kwdefaults__:
+        return None
+    cells = fn.__closure__ or ()
+    try:
+        held = tuple([cells[slot.position].cell_contents for slot in layout.slots])
+    except ValueError:
+        return None
+    return held if _REVEALING_IDS.isdisjoint(map(id, held)) else None
+
+
+def _treat(
+    fn: FunctionType,
+    site: Site,
+    namespace: dict[str, Any],
+    variable: Outer,
+    by_identity: tuple[str, ...],
+    last: Template | None,
+    at: int,
+) -> tuple[int, Any, Any]:
+    """A variable's mode, what its slot holds, and the module-level object whose treatment was decided, or MISSING."""
+    name, source, position = variable
+    value = outer_value(fn, variable, bound_value)
+    if type(value) is LazyImport and source == GLOBAL:
+        value = MISSING
+        site.lazy.add(name)
+    if site.own == (name, source):
+        mode = WRAPPER if value is not fn and _wraps(value, fn) else OWN
+    elif value is MISSING:
+        mode = LINK if source == GLOBAL and name in site.optional else UNBOUND
+    elif name in by_identity or name == "__class__":
+        mode = IDENTITY
+    elif source != GLOBAL and name not in site.module_cells:
+        mode = VALUE
+    elif last and last.seen[at] is value:
+        return last.layout.slots[at].mode, value, value
+    else:
+        return _treat_module_variable(namespace, variable, value)
+    if mode >= OWN:
+        value = (fn.__closure__ or ())[position] if source == CELL else None
+    return mode, value, MISSING
+
+
+def _treat_module_variable(namespace: dict[str, Any], variable: Outer, value: object) -> tuple[int, Any, Any]:
+    mode = module_mode(namespace, variable.name, value) if variable.source == GLOBAL else exempt_mode(value)
+    # Any other atom would be treated alike, so the template need not be tied to this one.
+    return mode, value, MISSING if mode == VALUE and type(value) in ATOMS else value
+
+
+def _layout_for(
+    site: Site, variables: tuple[Outer, ...], modes: tuple[int, ...], alone: bool, last: Template | None
+) -> Layout:
+    if last and last.layout.alone == alone and modes == tuple([slot.mode for slot in last.layout.slots]):
+        return last.layout
+    slots = []
+    for (name, source, position), mode in zip(variables, modes, strict=True):
+        # What a lazy import gives stays out of the hash, so that functions made before and after it ran are equal.
+        late = mode >= OWN or (mode != LINK and source == GLOBAL and name in site.lazy)
+        slots.append(Slot(name, source, position, mode, late, source == GLOBAL or name in site.module_cells))
+    return layout_of(site, tuple(slots), alone)
+
+
+def _hashes(seen: tuple[object, ...], modes: tuple[int, ...], last: Template | None) -> tuple[int | None, ...]:
+    known = dict(zip(map(id, last.seen), last.seen_hashes, strict=True)) if last else {}
+    return tuple(
+        None if value is MISSING or mode != VALUE else known[id(value)] if id(value) in known else lasting_hash(value)
+        for value, mode in zip(seen, modes, strict=True)
+    )
 
 
 def _before_rewriting(template: Template) -> Template:
@@ -151,6 +172,13 @@ def new_template(layout: Layout, code: CodeType, namespace: dict[str, Any], cons
     return Template(layout, code, namespace, constraint, *decided, *described, None, {}, [])
 
 
+def stored_slots(template: Template, values: tuple[Any, ...]) -> list[tuple[Slot, Any]]:
+    """The slots that count outside this process. This library's own module variables may change with a release."""
+    ours = is_ours(template.namespace.get("__name__"))
+    pairs = zip(template.layout.slots, values, strict=True)
+    return [(slot, value) for slot, value in pairs if not ours or slot.source != GLOBAL]
+
+
 def is_alone(site: Site, values: Iterable[object]) -> bool:
     return site.sees_module or not _REVEALING_IDS.isdisjoint(map(id, values))
 
@@ -162,7 +190,7 @@ def check_items(template: Template, values: tuple[Any, ...]) -> None:
             check(constraint, slot, value, layout.site)
 
 
-def recapture(state: State, constraint: Constraint, by_identity: tuple[str, ...]) -> State:
+def recapture(state: Captured, constraint: Constraint, by_identity: tuple[str, ...]) -> Captured:
     """The state of an intensional function under another constraint, with more items by identity."""
     template, values = state
     layout = template.layout
@@ -178,10 +206,10 @@ def recapture(state: State, constraint: Constraint, by_identity: tuple[str, ...]
     return template, values
 
 
-def settle(function: Any, read: Reader = module_value) -> State:
+def settle(function: Any, read: Lookup = module_value) -> Captured:
     """Note a use of `function`: capture the names that have been bound since it was made."""
     while True:
-        state: State = function._state
+        state: Captured = function._state
         template, values = state
         if not template.layout.pending:
             return state
@@ -205,7 +233,7 @@ def metadata(fn: FunctionType, template: Template) -> tuple[dict[str, Any], dict
         attributes["__name__"] = fn.__name__
     if fn.__qualname__ != code.co_qualname:
         attributes["__qualname__"] = fn.__qualname__
-    if fn.__module__ != template.module:
+    if fn.__module__ != template.module and not is_ours(template.module):  # ours carry a public or stable name
         attributes["__module__"] = fn.__module__
     if fn.__doc__ != template.doc:
         attributes["__doc__"] = fn.__doc__
@@ -218,7 +246,7 @@ def _successor(template: Template, layout: Layout) -> Template:
     return template.successors[id(layout)]
 
 
-def _settle_slot(function: object, template: Template, slot: Slot, cell: Any, read: Reader) -> tuple[Slot, object]:
+def _settle_slot(function: object, template: Template, slot: Slot, cell: Any, read: Lookup) -> tuple[Slot, object]:
     name, source, _, mode, _, _ = slot
     namespace = template.namespace
     value = contents(cell) if source == CELL else read(namespace, name)

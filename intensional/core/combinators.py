@@ -1,17 +1,17 @@
 """Intensional functions built from other functions."""
 
-import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast, overload
 
+from intensional._names import public
 from intensional.core.application import AnyFunction, apply_partly, call_site, lift, with_own_items
-from intensional.core.constraints import Constraint, Hash, Ord, all_of, check
 from intensional.core.decorator import checked_options
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
 from intensional.core.function import Function, make_function
-from intensional.core.layout import local_slot
 from intensional.core.signatures import signature
+from intensional.errors import UsageError
+from intensional.values.constraints import Constraint, Hash, Ord, all_of, check
+from intensional.values.display import brief
+from intensional.values.slots import local_slot
 
 P = ParamSpec("P")
 A = TypeVar("A")
@@ -39,6 +39,7 @@ _identity.__name__ = _identity.__qualname__ = "identity"
 identity = cast("_Identity", make_function(_identity, Ord & Hash))
 
 
+@public
 def const(value: R, constraint: Constraint = Hash) -> Function[..., R]:
     """The function that ignores its arguments and returns `value`.
 
@@ -61,6 +62,7 @@ def compose(outer: Callable[[A], R], inner: Callable[P, A], /) -> Function[P, R]
 def compose(outer: Callable[[B], R], middle: Callable[[A], B], inner: Callable[P, A], /) -> Function[P, R]: ...
 @overload
 def compose(*functions: Callable[..., Any]) -> Function[..., Any]: ...
+@public
 def compose(*functions: Callable[..., Any]) -> Function[..., Any]:
     """The function that applies the last of `functions` first: `compose(f, g)(x)` is `f(g(x))`.
 
@@ -104,6 +106,7 @@ def _run_composition(outer: AnyFunction, inner: AnyFunction, args: tuple[Any, ..
 _COMPOSED = _composition(identity, identity).__code__
 
 
+@public
 def flip(function: Callable[[A, B], R]) -> Function[[B, A], R]:
     """The function that takes its first two arguments in the other order.
 
@@ -122,6 +125,7 @@ def _flipped(function: AnyFunction) -> Callable[..., Any]:
     return flipped
 
 
+@public
 def curry(function: Callable[..., Any], arity: int | None = None) -> Function[..., Any]:
     """The function that takes its positional arguments one call at a time, or several at once.
 
@@ -142,8 +146,8 @@ def curry(function: Callable[..., Any], arity: int | None = None) -> Function[..
         parameters = signature(function).parameters.values()
     except ValueError:
         raise UsageError(f"cannot curry {brief(function)} at {call_site()}: it has no signature. Pass arity.") from None
-    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    return _curried(lifted, tuple(p.name for p in parameters if p.kind in positional and p.default is p.empty))
+    required = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty]
+    return _curried(lifted, tuple(required))
 
 
 def _curried(function: AnyFunction, missing: tuple[str, ...]) -> AnyFunction:
@@ -166,4 +170,4 @@ def _curried_items(curried: AnyFunction) -> list[tuple[str, Any]]:
     return [("function", values[template.layout.names.index("function")])]
 
 
-_curried(identity, ())._state[0].layout.site.items = _curried_items
+_curried(identity, ())._template.layout.site.items = _curried_items

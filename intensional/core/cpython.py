@@ -7,15 +7,12 @@ a slower way.
 
 import builtins
 import dis
-import inspect
-import re
 import sys
 import types
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from types import CodeType, FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 VERSION = sys.version_info[:2]
 KNOWN = sys.implementation.name == "cpython" and (3, 11) <= VERSION <= (3, 15)
@@ -35,6 +32,7 @@ _ATTRIBUTE_OPS = frozenset(
 )
 _CALL_OPS = frozenset(["PRECALL", "KW_NAMES", "CALL", "CALL_KW", "CALL_FUNCTION_EX"])
 _HAS_CLOSURE = 8
+_SUSPENDS = sum(flag for flag, name in dis.COMPILER_FLAG_NAMES.items() if name.endswith(("GENERATOR", "COROUTINE")))
 # The low bits of these arguments are flags, and the rest is a name.
 _NAME_FLAGS = {"LOAD_GLOBAL": 1, "LOAD_SUPER_ATTR": 3, "LOAD_ATTR": int(VERSION >= (3, 12))}
 _NAME_FLAGS["IMPORT_NAME"] = 3 if VERSION >= (3, 15) else 0
@@ -45,47 +43,50 @@ _CLASS_LAYOUT = ("__doc__", "__firstlineno__")
 _NOT_IMPLEMENTED_ERROR = 1  # its number among the common constants
 
 
-@dataclass
-class Names:
+class Names(NamedTuple):
     """The names that a code object uses, with those of the code nested in it."""
 
-    read: set[str] = field(default_factory=set)
+    read: set[str]
     """Read from the module or the builtins."""
-    maybe_read: set[str] = field(default_factory=set)
+    maybe_read: set[str]
     """Read in a class body that also assigns them, or by a lazy annotation, so the module may never be asked."""
-    assigned: dict[str, str] = field(default_factory=dict)
+    assigned: dict[str, str]
     """Outer variables that are assigned or deleted, each with its keyword: global or nonlocal."""
-    attributes: set[str] = field(default_factory=set)
+    attributes: set[str]
     """Attributes and imports."""
 
 
 def names_in(code: CodeType) -> Names:
-    names = Names()
+    names = Names(set(), set(), {}, set())
     work = [(code, frozenset(code.co_freevars), False)]
     while work:
         code, outer, is_annotation = work.pop()
         is_annotation |= code.co_name == ANNOTATE
-        instructions = list(dis.get_instructions(code))
-        own = {i.argval for i in instructions if i.opname == "STORE_NAME"}
-        for i, following in pairwise(instructions):
-            writes = i.opname.startswith(("STORE", "DELETE"))
-            if i.opcode in dis.hasfree or i.opname.endswith("_DEREF"):
-                if writes and i.argval in outer and (not KNOWN or (i.arg or 0) >= _first_free(code)):
-                    names.assigned[i.argval] = "nonlocal"
-            elif i.opcode not in dis.hasname or i.opname in ("STORE_NAME", "DELETE_NAME"):
-                continue
-            elif i.opname in _ATTRIBUTE_OPS:
-                names.attributes.add(i.argval)
-            elif writes:
-                names.assigned[i.argval] = "global"
-            elif i.opname != "LOAD_NAME":
-                is_certain = i.opname == "LOAD_GLOBAL" and not is_annotation
-                (names.read if is_certain else names.maybe_read).add(i.argval)
-            elif i.argval != "__annotations__" and (i.argval, following.argval) != ("__name__", "__module__"):
-                # The two exceptions are what the compiler itself puts in a class body.
-                (names.maybe_read if i.argval in own else names.read).add(i.argval)
+        _note_names(names, code, outer, names.maybe_read if is_annotation else names.read)
         work += [(inner, outer.intersection(inner.co_freevars), is_annotation) for inner in _nested(code)]
     return names
+
+
+def _note_names(names: Names, code: CodeType, outer: frozenset[str], read: set[str]) -> None:
+    instructions = list(dis.get_instructions(code))
+    own = {i.argval for i in instructions if i.opname == "STORE_NAME"}
+    for i, following in pairwise(instructions):
+        writes = i.opname.startswith(("STORE", "DELETE"))
+        if i.opcode in dis.hasfree or i.opname.endswith("_DEREF"):
+            # From 3.12 a comprehension's own cell may have the name of an outer one. It comes before them.
+            if writes and i.argval in outer and (not KNOWN or (i.arg or 0) >= _first_free(code)):
+                names.assigned[i.argval] = "nonlocal"
+        elif i.opcode not in dis.hasname or i.opname in ("STORE_NAME", "DELETE_NAME"):
+            continue
+        elif i.opname in _ATTRIBUTE_OPS:
+            names.attributes.add(i.argval)
+        elif writes:
+            names.assigned[i.argval] = "global"
+        elif i.opname != "LOAD_NAME":
+            (read if i.opname == "LOAD_GLOBAL" else names.maybe_read).add(i.argval)
+        elif i.argval != "__annotations__" and (i.argval, following.argval) != ("__name__", "__module__"):
+            # The two exceptions are what the compiler itself puts in a class body.
+            (names.maybe_read if i.argval in own else read).add(i.argval)
 
 
 def is_compiled_annotation(code: CodeType) -> bool:
@@ -144,7 +145,7 @@ def result_uses(code: CodeType) -> dict[int, str]:
     """
     numbers = _read_numbers(code.co_exceptiontable)
     guarded = [range(2 * a, 2 * (a + n)) for a, n, _, _ in zip(numbers, numbers, numbers, numbers, strict=True)]
-    if code.co_flags & (inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
+    if code.co_flags & _SUSPENDS:
         return {}
     uses = {}
     starting = {i.offset: i for i in dis.get_instructions(code)}
@@ -182,10 +183,7 @@ def essence(code: CodeType, as_unknown: bool = False) -> list[tuple[str, object]
         pairs = [pair for i in dis.get_instructions(code) for pair in _plain_pairs(i.opname, i.argval)]
         return [*pairs, ("RAW", (code.co_code, code.co_exceptiontable, code.co_consts))]
     ops = _disassemble(code)
-    skipped = {op for op in ops if op.name in _IDLE_OPS}
-    for load, store in pairwise(ops):
-        if store.name == "STORE_NAME" and store.value in _CLASS_LAYOUT and load.general == "LOAD_CONST":
-            skipped |= {load, store}
+    skipped = _without_effect(ops)
     written: list[tuple[str, Any]] = []
     start, handler = {}, None
     for op in ops:
@@ -194,23 +192,33 @@ def essence(code: CodeType, as_unknown: bool = False) -> list[tuple[str, object]
             continue
         if op.handler != handler:
             written.append(("HANDLER", handler := op.handler))
-        number = dis.opmap[op.name]
-        named = number in dis.hasname or number in dis.haslocal or number in dis.hasfree or op.general == "LOAD_CONST"
-        value = op.target or (code.co_consts[op.arg] if number in dis.hasconst else op.value if named else op.arg)
-        written += _plain_pairs(op.general, value)
+        written += _plain_pairs(op.general, _meaning(op, code))
         if flags := op.arg & _NAME_FLAGS.get(op.name, 0):
             written.insert(-1, ("FLAGS", flags))
-    return [
-        (
-            name,
-            start[value]
-            if type(value) is _Op
-            else (start[value[0]], value[1])
-            if name == "HANDLER" and value
-            else value,
-        )
-        for name, value in written
-    ]
+
+    def placed(name: str, value: Any) -> object:
+        if name == "HANDLER" and value:
+            target, depth = value
+            return start[target], depth
+        return start[value] if type(value) is _Op else value
+
+    return [(name, placed(name, value)) for name, value in written]
+
+
+def _without_effect(ops: "list[_Op]") -> "set[_Op]":
+    found = {op for op in ops if op.name in _IDLE_OPS}
+    for load, store in pairwise(ops):
+        if store.name == "STORE_NAME" and store.value in _CLASS_LAYOUT and load.general == "LOAD_CONST":
+            found |= {load, store}
+    return found
+
+
+def _meaning(op: "_Op", code: CodeType) -> object:
+    number = dis.opmap[op.name]
+    if number in dis.hasconst:  # 3.11 does not look up the constant of KW_NAMES
+        return code.co_consts[op.arg]
+    is_named = number in dis.hasname or number in dis.haslocal or number in dis.hasfree
+    return op.target or (op.value if is_named or op.general == "LOAD_CONST" else op.arg)
 
 
 def _general_form(instruction: dis.Instruction) -> str:
@@ -225,9 +233,8 @@ def _plain_pairs(name: str, value: Any) -> list[tuple[str, Any]]:
     if name == "RETURN_CONST":
         return [("LOAD_CONST", value), ("RETURN_VALUE", 0)]
     if name.count("_FAST") == 2:
-        return [
-            (f"{verb}_FAST", variable) for verb, variable in zip(re.findall("LOAD|STORE", name), value, strict=True)
-        ]
+        verbs = [word for word in name.split("_") if word in ("LOAD", "STORE")]
+        return [(f"{verb}_FAST", variable) for verb, variable in zip(verbs, value, strict=True)]
     return [("LOAD_FAST" if name == "LOAD_FAST_CHECK" else name, value)]
 
 
@@ -279,19 +286,17 @@ def _first_free(code: CodeType) -> int:
     return len({*code.co_varnames, *code.co_cellvars})
 
 
-@dataclass(eq=False)
 class _Op:
     """One instruction, with jumps and handlers as references so that others can be put around it."""
 
-    name: str
-    arg: int = 0
-    value: object = None
-    caches: int = 0
-    positions: dis.Positions | None = None
-    general: str = ""
-    target: "_Op | None" = None
-    handler: "tuple[_Op, int] | None" = None
-    replacement: "list[_Op] | None" = None
+    def __init__(self, name: str, arg: int = 0, source: dis.Instruction | None = None, caches: int = 0) -> None:
+        self.name, self.arg, self.caches = name, arg, caches
+        self.value: object = source.argval if source else None
+        self.positions = source.positions if source else None
+        self.general = _general_form(source) if source else name
+        self.target: _Op | None = None
+        self.handler: tuple[_Op, int] | None = None
+        self.replacement: list[_Op] | None = None
 
     def encode(self, prefixes: int) -> bytes:
         extended = [byte for n in range(prefixes, 0, -1) for byte in (dis.EXTENDED_ARG, self.arg >> 8 * n & 255)]
@@ -323,8 +328,7 @@ def _disassemble(code: CodeType) -> list[_Op]:
     start = 0
     for i, end in zip(instructions, ends, strict=True):
         if i.opname != "EXTENDED_ARG":
-            caches = (end - i.offset) // 2 - 1
-            starting[start] = _Op(i.opname, i.arg or 0, i.argval, caches, i.positions, _general_form(i))
+            starting[start] = _Op(i.opname, i.arg or 0, i, caches=(end - i.offset) // 2 - 1)
             if i.opcode in dis.hasjrel:
                 jumps.append((starting[start], i.argval))
             start = end

@@ -4,13 +4,14 @@ import functools
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeVar, overload
 
+from intensional._names import public
 from intensional.core.application import call_site, make
-from intensional.core.constraints import Constraint, Hash
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
 from intensional.core.function import Function
-from intensional.core.layout import MISSING
-from intensional.core.switch import NATIVE, native
+from intensional.errors import UsageError
+from intensional.native import NATIVE, native
+from intensional.values.constraints import Constraint, Hash
+from intensional.values.display import brief
+from intensional.values.slots import MISSING
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -26,9 +27,8 @@ def intensional(constraint: Constraint = ..., *, by_identity: Iterable[str] = ..
 def intensional(
     fn: Callable[P, R], /, constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
 ) -> Function[P, R]: ...
-def intensional(  # type: ignore[misc]
-    fn: Any = MISSING, /, constraint: Constraint = Hash, *, by_identity: Iterable[str] = ()
-) -> Any:
+@public  # type: ignore[misc]
+def intensional(fn: Any = MISSING, /, constraint: Constraint = Hash, *, by_identity: Iterable[str] = ()) -> Any:
     """Make a function that compares, sorts and hashes by where it was defined and what it captured.
 
     Each captured value must satisfy `constraint`, except those named in `by_identity`. Without `fn`, as

@@ -7,16 +7,17 @@ from operator import attrgetter
 from types import FunctionType, GenericAlias, MethodType
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
-from intensional.core import shapes
 from intensional.core.calling import prepare
-from intensional.core.capture import REVEALING, State, capture, check_items, metadata, settle
-from intensional.core.comparison import walk_equal, walk_order
-from intensional.core.constraints import Constraint, Hash
-from intensional.core.errors import UsageError
-from intensional.core.hashing import EXACT, unhashable, walk_hash
-from intensional.core.layout import MISSING, Template
+from intensional.core.capture import REVEALING, Captured, capture, check_items, metadata, settle
+from intensional.core.layout import Template
 from intensional.core.surface import PerInstance, Surface
-from intensional.core.switch import NATIVE, native
+from intensional.errors import UsageError
+from intensional.native import NATIVE, native
+from intensional.values import shapes
+from intensional.values.comparison import walk_equal, walk_order
+from intensional.values.constraints import Constraint, Hash
+from intensional.values.hashing import EXACT, unhashable, walk_hash
+from intensional.values.slots import MISSING
 
 if TYPE_CHECKING:
     from intensional.core.static import TakesAnything, TakesData
@@ -37,7 +38,7 @@ class Function(Surface, Generic[P, R]):
     __slots__ = ("__dict__", "__weakref__", "_hash", "_hints", "_proved", "_runner", "_state")
 
     if TYPE_CHECKING:
-        _state: State
+        _state: Captured
         _hash: tuple[int, int]
         _proved: Constraint | None
         _runner: Callable[..., Any]
@@ -52,6 +53,10 @@ class Function(Surface, Generic[P, R]):
 
         def __getattr__(self, name):
             return prepare(self) if name == "_runner" else self._describe(name)
+
+    @property
+    def _template(self) -> Template:
+        return self._state[0]
 
     @classmethod
     def _make(cls, template: Template, values: tuple[Any, ...], hints: object) -> Self:
@@ -122,7 +127,7 @@ def _refuse_construction(*args: object, **kwargs: object) -> None:
     raise UsageError("Function cannot be constructed or subclassed. Make one with intensional(fn).")
 
 
-def from_state(state: State, attributes: dict[str, Any], hints: object) -> Function[..., Any]:
+def from_state(state: Captured, attributes: dict[str, Any], hints: object) -> Function[..., Any]:
     check_items(*state)
     function: Function[..., Any] = Function._make(*state, hints)
     if attributes:

@@ -6,44 +6,14 @@ The accelerator reads `Layout` and `Template` by position. `native/layout.h` mir
 import struct
 import weakref
 from types import CodeType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from intensional.core.site import CELL, GLOBAL, Label, Site
-from intensional.core.switch import NATIVE, native
-
-if TYPE_CHECKING:
-    from intensional.core.constraints import Constraint
-
-# How a slot is treated. The first three are closure items.
-VALUE = 0  # compared by its parts
-IDENTITY = 1  # compared by identity, as the user asked
-SHARED = 2  # a module variable that cannot be hashed, compared by identity
-LINK = 3  # looked up at each call; the slot remembers what the name held, for comparison
-SELF = 4  # the def's own name, meaning the function itself
-WRAPPER = 5  # the def's own name, meaning a wrapper of the function
-OWN = 6  # the def's own name, before first use
-UNBOUND = 7  # a name that is not bound yet
-# An OWN or UNBOUND slot holds the variable's live cell, or None for a module variable.
-
-MISSING: Any = object()
-"""Stands for the value of a name that has none."""
+from intensional.core.site import Label, Site
+from intensional.native import NATIVE, native
+from intensional.values.constraints import Constraint
+from intensional.values.slots import GLOBAL, OWN, VALUE, Slot
 
 _RECENT_LIMIT = 8
-
-
-class Slot(NamedTuple):
-    name: str
-    source: int
-    position: int
-    mode: int
-    late: bool
-    """Whether the item was captured at first use, which keeps it out of the hash."""
-    exempt: bool
-    """Whether the built-in constraints never refuse it, as for a module variable."""
-
-    @property
-    def hashed(self) -> bool:
-        return self.mode <= SHARED and not self.late
 
 
 class Layout(NamedTuple):
@@ -71,7 +41,7 @@ class Template(NamedTuple):
     layout: Layout
     code: CodeType
     namespace: dict[str, Any]
-    constraint: "Constraint"
+    constraint: Constraint
     by_identity: tuple[str, ...]
     seen: tuple[object, ...]
     """For each slot, the module-level object whose treatment was decided here, or MISSING."""
@@ -87,11 +57,6 @@ class Template(NamedTuple):
     successors: dict[int, "Template"]
     """The templates that first use has led to, by the id of their layout."""
     pins: list["_Pin"]
-
-
-def local_slot(name: str) -> Slot:
-    """A slot for checking a value as if a local variable of this name held it."""
-    return Slot(name, CELL, 0, VALUE, False, False)
 
 
 def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:

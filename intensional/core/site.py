@@ -6,15 +6,22 @@ from collections.abc import Callable
 from functools import total_ordering
 from itertools import count
 from types import CellType, CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
+from intensional import _names
+from intensional._names import public
 from intensional.core import cpython
+from intensional.values.slots import CELL, DEFAULT, GLOBAL, KEYWORD
 
-# Where a variable comes from.
-CELL, DEFAULT, KEYWORD, GLOBAL = range(4)
 
-Variable = tuple[str, int, int]
-"""A name, its source, and its position among the cells or the defaults."""
+class Outer(NamedTuple):
+    """A variable that a function takes from outside its body."""
+
+    name: str
+    source: int
+    position: int
+    """Among the cells or the defaults."""
+
 
 _serials = count()
 _sites: dict[int, "Site"] = {}
@@ -52,17 +59,17 @@ class Site:
         self.layouts: dict[object, Any] = {}
         self.recent: dict[object, weakref.ref[Any]] = {}
         self._parameters = code.co_varnames[: code.co_argcount]
-        self._outer = [(name, CELL, at) for at, name in enumerate(code.co_freevars)]
-        self._outer += [(name, GLOBAL, 0) for name in names.read | names.maybe_read]
-        self._variables: dict[tuple[int, tuple[str, ...]], tuple[Variable, ...]] = {}
+        self._outer = [Outer(name, CELL, at) for at, name in enumerate(code.co_freevars)]
+        self._outer += [Outer(name, GLOBAL, 0) for name in names.read | names.maybe_read]
+        self._variables: dict[tuple[int, tuple[str, ...]], tuple[Outer, ...]] = {}
         self._death = weakref.ref(code, _forgetter(id(code)))
 
-    def variables(self, defaults: int, keywords: tuple[str, ...]) -> tuple[Variable, ...]:
+    def variables(self, defaults: int, keywords: tuple[str, ...]) -> tuple[Outer, ...]:
         """All that a function with these defaults takes from outside its body, sorted by name."""
         if (defaults, keywords) not in self._variables:
             parameters = self._parameters[len(self._parameters) - defaults :]
-            found = self._outer + [(name, DEFAULT, at) for at, name in enumerate(parameters)]
-            found += [(name, KEYWORD, 0) for name in keywords]
+            found = self._outer + [Outer(name, DEFAULT, at) for at, name in enumerate(parameters)]
+            found += [Outer(name, KEYWORD, 0) for name in keywords]
             self._variables.setdefault((defaults, keywords), tuple(sorted(found)))  # callers use its address as a key
         return self._variables[defaults, keywords]
 
@@ -108,6 +115,7 @@ def _reaches_module(names: cpython.Names) -> bool:
     )
 
 
+@public
 @total_ordering
 class Label:
     """Where a function was defined. Two labels are equal when they name the same code in the same module.
@@ -168,6 +176,9 @@ class Label:
 
     def __deepcopy__(self, memo: object) -> "Label":
         return self
+
+    def __reduce__(self) -> Any:
+        return _names.reduce_label(self)
 
     def __str__(self) -> str:
         return f"{self.qualname} at {self._site}"

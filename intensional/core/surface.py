@@ -1,28 +1,31 @@
 """What an intensional function shows to its users. Both back ends inherit it."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from types import CodeType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from intensional import _names
+from intensional._names import public
 from intensional.core import annotations
 from intensional.core.annotations import ANNOTATIONS, TOLERANT, TYPE_PARAMS
 from intensional.core.calling import defaults_of, keyword_defaults_of, plain_function
-from intensional.core.capture import State, settle
-from intensional.core.constraints import Constraint
+from intensional.core.capture import Captured, settle
 from intensional.core.cpython import ANNOTATE, LAZY_ANNOTATIONS
-from intensional.core.display import brief
-from intensional.core.layout import LINK, SELF, SHARED, VALUE, Slot
-from intensional.core.shape import ATOM, FUNCTION, ByIdentity, Lenient, Shape
-from intensional.core.shapes import describe
+from intensional.core.layout import Template
 from intensional.core.site import Label
-from intensional.core.typereps import TypeRep, typerep
+from intensional.values.constraints import Constraint
+from intensional.values.display import brief
+from intensional.values.shape import ATOM, FUNCTION, ByIdentity, Lenient, Shape
+from intensional.values.shapes import describe
+from intensional.values.slots import LINK, SELF, SHARED, VALUE, Slot
+from intensional.values.typereps import TypeRep, typerep
 
 if TYPE_CHECKING:
     from intensional.core.function import Function
 
 
+@public
 class ClosureItem(NamedTuple):
     """One captured variable."""
 
@@ -69,14 +72,16 @@ class Surface:
         __wrapped__: Callable[..., Any]
 
         @property
-        def _state(self) -> State: ...
+        def _state(self) -> Captured: ...
+        @property
+        def _template(self) -> Template: ...
 
         _hints: Any
 
     @property
     def label(self) -> Label:
         """Where the function was defined."""
-        return self._state[0].label
+        return self._template.label
 
     @property
     def closure(self) -> tuple[ClosureItem, ...]:
@@ -90,7 +95,7 @@ class Surface:
     @property
     def constraint(self) -> Constraint:
         """What the closure items were checked against."""
-        return self._state[0].constraint
+        return self._template.constraint
 
     def partial(self, /, *args: Any, **kwargs: Any) -> "Function[..., Any]":
         """Fix some arguments. They become closure items, so they must satisfy the constraint.
@@ -100,15 +105,13 @@ class Surface:
         >>> power.partial(2)(10), power.partial(2) == power.partial(2)
         (1024, True)
         """
-        from intensional.core.application import apply_partly  # it makes functions, so it comes after this class
-
-        return apply_partly(self, args, kwargs, self.constraint)
+        return _names.apply_partly(self, args, kwargs, self.constraint)  # type: ignore[no-any-return]
 
     # With these three, `inspect` takes the function for one of its own.
 
     @property
     def __code__(self) -> CodeType:
-        code: CodeType = getattr(self._original(), "__code__", self._state[0].code)
+        code: CodeType = getattr(self._original(), "__code__", self._template.code)
         return code
 
     @property
@@ -121,7 +124,7 @@ class Surface:
 
     @property
     def __globals__(self) -> dict[str, Any]:
-        namespace: dict[str, Any] = getattr(self._original(), "__globals__", self._state[0].namespace)
+        namespace: dict[str, Any] = getattr(self._original(), "__globals__", self._template.namespace)
         return namespace
 
     if not TYPE_CHECKING:
@@ -139,7 +142,7 @@ class Surface:
             hints = self._own_hints()
             if ANNOTATE in hints:
                 return hints[ANNOTATE]
-            if self._state[0].layout.site.view:
+            if self._template.layout.site.view:
                 return getattr(self._original(), ANNOTATE, None)
             return annotations.Given(hints[ANNOTATIONS]) if hints.get(ANNOTATIONS) else None
 
@@ -153,7 +156,7 @@ class Surface:
 
     def _own_hints(self) -> annotations.Hints:
         """One that stands for another callable has only what was assigned, not the hints of the library's code."""
-        hints, template = annotations.unpacked(self._hints), self._state[0]
+        hints, template = annotations.unpacked(self._hints), self._template
         is_borrowed = template.layout.site.view and getattr(hints.get(ANNOTATE), "__globals__", 0) is template.namespace
         return {} if is_borrowed else hints
 
@@ -161,18 +164,20 @@ class Surface:
         """The callable inside a partial application or a lifted builtin; None for any other function."""
         found: Any = None
         inner: Any = self
-        while isinstance(inner, Surface) and (view := inner._state[0].layout.site.view):
+        while isinstance(inner, Surface) and (view := inner._template.layout.site.view):
             found = view(inner)
             found = inner = found.func if isinstance(found, functools.partial) else found
         return found
 
     def _describe(self, name: str) -> Any:
         """The attributes of a function that may be overridden by assignment."""
-        template = self._state[0]
+        template = self._template
         view = template.layout.site.view
         if name == "__wrapped__":
             return self._original() if view else self._unwrapped()
         if name == "__signature__" and view:
+            import inspect
+
             try:
                 return inspect.signature(view(self), **TOLERANT)
             except ValueError:  # some builtins have none
@@ -212,6 +217,12 @@ class Surface:
     def __repr__(self) -> str:
         return brief(self)
 
+    def __reduce__(self) -> Any:
+        return _names.reduce_function(self)
+
+    def __dask_tokenize__(self) -> Any:
+        return _names.token(self)
+
     def __copy__(self) -> Self:
         return self
 
@@ -220,7 +231,7 @@ class Surface:
 
     @property
     def _salt(self) -> int:
-        return self._state[0].layout.salt
+        return self._template.layout.salt
 
 
 def _marked(slot: Slot, value: object) -> object:
@@ -255,7 +266,7 @@ def _other_state(function: Surface) -> dict[str, Any]:
 
 
 def _item_name(function: Surface, position: int) -> str:
-    return "." + [slot.name for slot in function._state[0].layout.slots if slot.hashed][position]
+    return "." + [slot.name for slot in function._template.layout.slots if slot.hashed][position]
 
 
 describe(Surface, Shape(FUNCTION, _hashed_items, _other_state, key=_head, step=_item_name))

@@ -6,15 +6,16 @@ import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
-from types import CellType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 from intensional.core.cpython import LazyImport
-from intensional.core.hashing import exact_hash
-from intensional.core.layout import LINK, MISSING, SHARED, VALUE
-from intensional.core.shapes import ATOMS
+from intensional.core.site import Outer, Site
+from intensional.values.hashing import exact_hash
+from intensional.values.shapes import ATOMS
+from intensional.values.slots import CELL, DEFAULT, GLOBAL, LINK, MISSING, SHARED, VALUE
 
-Reader = Callable[[dict[str, Any], str], Any]
+Lookup = Callable[[dict[str, Any], str], Any]
 """Gives the value of a module variable, or MISSING. The readers differ in which lazy imports they run."""
 
 # The interpreter fetches these from the builtins without going through __missing__.
@@ -56,10 +57,6 @@ def private_globals(namespace: dict[str, Any], captured: dict[str, Any]) -> Live
     return LiveNames(namespace, details | captured | {"__builtins__": live_builtins})
 
 
-def is_ours(module: object) -> bool:
-    return str(module).partition(".")[0] == "intensional"
-
-
 @functools.lru_cache(maxsize=4096)
 def is_installed(filename: str) -> bool:
     """Whether a file belongs to the standard library or to an installed package. An editable install's does not."""
@@ -73,6 +70,20 @@ def contents(cell: CellType) -> Any:
         return cell.cell_contents
     except ValueError:
         return MISSING
+
+
+def outer_variables(fn: FunctionType, site: Site) -> tuple[Outer, ...]:
+    defaults = min(len(fn.__defaults__ or ()), fn.__code__.co_argcount)
+    return site.variables(defaults, tuple(fn.__kwdefaults__ or ()))
+
+
+def outer_value(fn: Any, variable: Outer, read: Lookup) -> Any:
+    name, source, position = variable
+    if source == CELL:
+        return contents(fn.__closure__[position])
+    if source == DEFAULT:  # there may be more defaults than parameters, and then the last ones count
+        return fn.__defaults__[-fn.__code__.co_argcount :][position]
+    return read(fn.__globals__, name) if source == GLOBAL else fn.__kwdefaults__[name]
 
 
 def builtins_of(namespace: dict[str, Any]) -> Any:

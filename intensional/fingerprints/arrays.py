@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from intensional.core.numpy_shapes import content_of
+from intensional.values.numpy_shapes import content_of
 
 _CHUNK = 1 << 16
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from intensional.core.cpython import essence
 from intensional.core.site import site_of
-from intensional.portable.editions import CURRENT
-from intensional.portable.graph import Expansion, Graph
-from intensional.portable.libraries import PYTHON
+from intensional.fingerprints.editions import CURRENT
+from intensional.fingerprints.graph import Expansion, Graph
+from intensional.fingerprints.libraries import PYTHON
 
 _KINDS = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS | inspect.CO_GENERATOR | inspect.CO_COROUTINE
 _KINDS |= inspect.CO_ASYNC_GENERATOR | inspect.CO_ITERABLE_COROUTINE

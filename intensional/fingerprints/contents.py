@@ -11,27 +11,28 @@ import weakref
 from collections.abc import Callable, Iterable
 from enum import Enum
 from itertools import chain
-from typing import Any, NoReturn
+from typing import Any
 
+from intensional._former import stored_name, stored_name_of
+from intensional._names import is_ours, public
 from intensional.core.annotations import is_forward_reference
-from intensional.core.constraints import Constraint
 from intensional.core.cpython import FrozenDict, Sentinel
 from intensional.core.decorator import checked_names
-from intensional.core.display import a_or_an
-from intensional.core.errors import IntensionalError
 from intensional.core.function import Function
-from intensional.core.shape import HIDDEN, OBJECT, PARTS, UNORDERED, ByIdentity, Lenient, Shape
-from intensional.core.shapes import is_registered, shape_of
 from intensional.core.site import Label
-from intensional.core.switch import NATIVE, native
-from intensional.core.variables import is_ours
+from intensional.errors import IntensionalError
+from intensional.fingerprints.arrays import array_parts
+from intensional.fingerprints.code import summary_of
+from intensional.fingerprints.definitions import CACHE_WRAPPER, CodeRules, extension_digest
+from intensional.fingerprints.editions import CURRENT
+from intensional.fingerprints.graph import Expansion, Graph, Unstable
+from intensional.fingerprints.libraries import library_named, module_name
 from intensional.monads.notation.runtime import Held, HeldSequence
-from intensional.portable.arrays import array_parts
-from intensional.portable.code import summary_of
-from intensional.portable.definitions import CACHE_WRAPPER, Definitions, extension_digest
-from intensional.portable.editions import CURRENT
-from intensional.portable.graph import Expansion, Graph, Unstable
-from intensional.portable.libraries import library_named, module_name
+from intensional.native import NATIVE, native
+from intensional.values.constraints import Constraint
+from intensional.values.display import a_or_an
+from intensional.values.shape import HIDDEN, OBJECT, PARTS, UNORDERED, ByIdentity, Lenient, Shape
+from intensional.values.shapes import is_registered, shape_of
 
 # Wrappers that cannot be pickled, with the attributes that they stand for.
 _WRAPPERS: dict[type, tuple[str, ...]] = {
@@ -53,7 +54,7 @@ _WORLD = [("environ", os), *((name, sys) for name in ("stdout", "stderr", "__std
 _WEAK = (weakref.ref, weakref.WeakSet, weakref.WeakValueDictionary, weakref.WeakKeyDictionary)
 
 
-class Contents(Definitions):
+class ContentRules(CodeRules):
     """Expands any value to what it holds."""
 
     def expand(self, value: Any) -> Expansion:
@@ -85,64 +86,40 @@ class Contents(Definitions):
             return self.through_wrapper(value)
         if NATIVE and cls is native.Maker and CURRENT > 1:
             # As in pure Python. On earlier Pythons, the keys that are stored count it by its parts.
-            return Expansion(["library", "intensional", value.__module__, value.__qualname__])
+            return Expansion(["library", "intensional", *stored_name_of(value)])
         if cls is types.CodeType:
             return Expansion(["code", summary_of(value, self.edition).digest])
         if cls is types.MethodType or cls is types.BuiltinFunctionType:
-            owner, name = value.__self__, getattr(value, "__name__", "")
-            is_method = owner is not None and not isinstance(owner, types.ModuleType)
-            home = type(owner).__module__ if is_method else value.__module__
-            library = library_named(home)
-            # Like `random.random`, which is a method of an object that the library keeps.
-            if not is_method or (library and getattr(sys.modules[home], name, None) is value):
-                return Expansion(["library", library or extension_digest(home), str(home), value.__qualname__])
-            function = value.__func__ if cls is types.MethodType else value.__qualname__
-            return Expansion(["method", function, owner], lambda at: (".__func__", ".__self__")[at - 1])
-        if wrapper := next((base for base in cls.__mro__ if type(base) is type and base in _WRAPPERS), None):
-            names = _WRAPPERS[wrapper]
-            own = vars(value) if cls is not wrapper and not library_named(cls.__module__) and cls.__dictoffset__ else {}
-            extra = {name: part for name, part in own.items() if name not in ("__doc__", "lock")}
-            return Expansion(["wrapper", cls, *(getattr(value, name) for name in names), extra])
-        return None
+            return _method_or_builtin(value)
+        wrapper = next((base for base in cls.__mro__ if type(base) is type and base in _WRAPPERS), None)
+        return _wrapper(value, wrapper) if wrapper else None
 
     def instance_of(self, value: Any) -> Expansion:
+        if special := self.named_instance(value) or _standard_instance(value):
+            return special
+        if parts := array_parts(value):
+            return Expansion([parts[0], self.class_of(value), *parts[1:]])
+        cls = type(value)
+        shape = shape_of(cls)
+        has_parts = shape.meaning != HIDDEN or (shape.kind == PARTS and is_ours(cls.__module__))
+        # A frozendict had no shape when its keys were first stored.
+        return self.shaped(value, shape) if has_parts and not issubclass(cls, FrozenDict) else self.reduced(value)
+
+    def named_instance(self, value: Any) -> Expansion | None:
+        """What counts by a name, and not by what it holds."""
         cls = type(value)
         if cls is object:
-            return Expansion(
-                ["sentinel", self.holder(value) or _refuse("a bare object() that no module variable holds")]
-            )
-        if issubclass(cls, Enum):
-            own = {
-                name: part for name, part in vars(value).items() if not name.startswith("_") or not name.endswith("_")
-            }
-            return Expansion(["member", cls, value._name_, value._value_, own])
-        if issubclass(cls, Constraint):
-            own_members = [(m._name, m._protocol, dict(m._instances.registry)) for m in value._members]
-            return Expansion(["constraint", *own_members], unordered=True)
-        if issubclass(cls, _WEAK):
-            return _weak(value)
-        if cls is struct.Struct:
-            return Expansion(["struct", value.format])
-        # These are the outside world, which a fingerprint does not see.
-        if name := next((n for n, m in _WORLD if getattr(m, n) is value), None):
-            return Expansion(["world", name.strip("_")])
-        if cls is HeldSequence:
-            return Expansion(["tuple", *value])
+            if not (holder := self.holder(value)):
+                raise Unstable("it is a bare object() that no module variable holds")
+            return Expansion(["sentinel", holder])
+        if cls is Sentinel and (holder := self.holder(value)) and not holder.endswith(f".{value.__name__}"):
+            return Expansion(["sentinel", holder])  # its own name may be another's too
         if is_forward_reference(cls) and self.edition > 1:
             # The rest of it is the whole scope that it was written in, and caches.
             return Expansion(["forward reference", value.__forward_arg__, value.__forward_module__])
-        if cls is Sentinel and (holder := self.holder(value)) and not holder.endswith(f".{value.__name__}"):
-            return Expansion(["sentinel", holder])  # its name alone may be another's too
-        if issubclass(cls, FrozenDict):
-            return self.reduced(value)
-        if parts := array_parts(value):
-            return Expansion([parts[0], self.class_of(value), *parts[1:]])
-        shape = shape_of(cls)
-        if shape.meaning != HIDDEN or (shape.kind == PARTS and is_ours(cls.__module__)):
-            return self.shaped(value, shape)
-        if cls is memoryview:
-            return Expansion(["memoryview", shape.key(value)])
-        return self.reduced(value)
+        # These are the outside world, which a fingerprint does not see.
+        name = next((name for name, module in _WORLD if getattr(module, name) is value), None)
+        return Expansion(["world", name.strip("_")]) if name else None
 
     def class_of(self, value: object) -> object:
         return type(value)
@@ -166,15 +143,8 @@ class Contents(Definitions):
             raise
         except Exception as error:
             return self.irreducible(value, error)
-        if isinstance(reduction, str):  # it pickles as a name
-            state = None if library_named(cls.__module__) else object.__getstate__(value)
-            attributes = getattr(value, "__dict__", {})
-            wrapped = [attributes.get("__wrapped__"), attributes.get("__supertype__")]
-            if cls.__name__ == "TypeAliasType":
-                wrapped.append(value.__value__)
-            elif cls.__name__ == "ufunc" and reduction.endswith("(vectorized)"):  # made from a Python function
-                wrapped += [part for part in gc.get_referents(value) if callable(part)]
-            return Expansion(["named", cls, module_name(getattr(value, "__module__", None)), reduction, state, wrapped])
+        if isinstance(reduction, str):
+            return _pickled_as_a_name(value, reduction)
         build, arguments, state, elements, entries = (*reduction, None, None, None)[:5]
         rest = [None if contents is None else list(contents) for contents in (elements, entries)]
         if type(state) is dict and "__wrapped__" in state:  # a decorator's copy of a docstring
@@ -207,7 +177,7 @@ class Contents(Definitions):
         return None
 
 
-class Tolerant(Contents):
+class TolerantRules(ContentRules):
     """A lock or a file counts by its class, so that what is around it can still be checked."""
 
     def irreducible(self, value: object, error: Exception) -> Expansion:
@@ -215,6 +185,56 @@ class Tolerant(Contents):
 
 
 _holders: dict[int, tuple[str, str]] = {}
+
+
+def _method_or_builtin(value: Any) -> Expansion:
+    owner, name = value.__self__, getattr(value, "__name__", "")
+    is_method = owner is not None and not isinstance(owner, types.ModuleType)
+    home = type(owner).__module__ if is_method else value.__module__
+    library = library_named(home)
+    # Like `random.random`, which is a method of an object that the library keeps.
+    if not is_method or (library and getattr(sys.modules[home], name, None) is value):
+        return Expansion(["library", library or extension_digest(home), str(home), value.__qualname__])
+    function = value.__func__ if type(value) is types.MethodType else value.__qualname__
+    return Expansion(["method", function, owner], lambda at: (".__func__", ".__self__")[at - 1])
+
+
+def _wrapper(value: Any, wrapper: type) -> Expansion:
+    cls = type(value)
+    own = vars(value) if cls is not wrapper and not library_named(cls.__module__) and cls.__dictoffset__ else {}
+    extra = {name: part for name, part in own.items() if name not in ("__doc__", "lock")}
+    return Expansion(["wrapper", cls, *(getattr(value, name) for name in _WRAPPERS[wrapper]), extra])
+
+
+def _pickled_as_a_name(value: Any, name: str) -> Expansion:
+    cls = type(value)
+    state = None if library_named(cls.__module__) else object.__getstate__(value)
+    attributes = getattr(value, "__dict__", {})
+    wrapped = [attributes.get("__wrapped__"), attributes.get("__supertype__")]
+    if cls.__name__ == "TypeAliasType":
+        wrapped.append(value.__value__)
+    elif cls.__name__ == "ufunc" and name.endswith("(vectorized)"):  # made from a Python function
+        wrapped += [part for part in gc.get_referents(value) if callable(part)]
+    return Expansion(
+        ["named", cls, *stored_name(module_name(getattr(value, "__module__", None)), name), state, wrapped]
+    )
+
+
+def _member(member: Enum) -> Expansion:
+    own = {name: part for name, part in vars(member).items() if not name.startswith("_") or not name.endswith("_")}
+    return Expansion(["member", type(member), member._name_, member._value_, own])
+
+
+def _constraint(constraint: Constraint) -> Expansion:
+    members = [(m._name, m._protocol, dict(m._instances.registry)) for m in constraint._members]
+    return Expansion(["constraint", *members], unordered=True)
+
+
+def _standard_instance(value: Any) -> Expansion | None:
+    cls = type(value)
+    if cls is struct.Struct:
+        return Expansion(["struct", value.format])
+    return next((expand(value) for kind, expand in _KINDS if issubclass(cls, kind)), None)
 
 
 def _weak(value: Any) -> Expansion:
@@ -234,10 +254,16 @@ def _weak(value: Any) -> Expansion:
     return Expansion(parts, unordered=base is weakref.WeakSet)
 
 
-def _refuse(what: str) -> NoReturn:
-    raise Unstable(f"it is {what}")
+_KINDS: list[tuple[Any, Callable[[Any], Expansion]]] = [
+    (Enum, _member),
+    (Constraint, _constraint),
+    (_WEAK, _weak),
+    (HeldSequence, lambda held: Expansion(["tuple", *held])),
+    (memoryview, lambda view: Expansion(["memoryview", shape_of(memoryview).key(view)])),
+]
 
 
+@public
 def fingerprint(value: object, ignore: Iterable[str] = ()) -> str:
     """32 hex digits that stand for a value's content, the same in every process.
 
@@ -250,4 +276,4 @@ def fingerprint(value: object, ignore: Iterable[str] = ()) -> str:
     >>> fingerprint(adder(1)) == fingerprint(adder(1)) != fingerprint(adder(1.0))
     True
     """
-    return Graph(Contents(checked_names("ignore", ignore) if ignore else ()).expand).digest(value).hex()
+    return Graph(ContentRules(checked_names("ignore", ignore) if ignore else ()).expand).digest(value).hex()

@@ -11,20 +11,26 @@ from enum import Enum
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from intensional.core.capture import is_alone, settle
-from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND
-from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
-from intensional.core.variables import contents, lazy_submodules, module_attribute, module_value
+from intensional._former import stored_name, stored_name_of
+from intensional.core.capture import is_alone, settle, stored_slots
+from intensional.core.site import site_of
+from intensional.core.variables import (
+    lazy_submodules,
+    module_attribute,
+    module_value,
+    outer_value,
+    outer_variables,
+)
+from intensional.fingerprints.code import Chain, Summary, summary_of
+from intensional.fingerprints.editions import CURRENT
+from intensional.fingerprints.graph import Expansion, hash_bytes
+from intensional.fingerprints.hints import class_hints, function_hints
+from intensional.fingerprints.libraries import library_named, library_of, module_name
+from intensional.fingerprints.modules import Binding, follow, imported
 from intensional.monads.computation import TransformedType
 from intensional.monads.notation.block import block_of
 from intensional.monads.step import BLOCK, LOCAL, POINT
-from intensional.portable.assembly import stored_slots
-from intensional.portable.code import Chain, Summary, summary_of
-from intensional.portable.editions import CURRENT
-from intensional.portable.graph import Expansion, hash_bytes
-from intensional.portable.hints import class_hints, function_hints
-from intensional.portable.libraries import library_named, library_of, module_name
-from intensional.portable.modules import Variable, follow, imported
+from intensional.values.slots import DEFAULT, GLOBAL, IDENTITY, KEYWORD, MISSING, SELF, SHARED, UNBOUND
 
 _WHOLE: tuple[Chain, ...] = ((),)
 HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
@@ -78,7 +84,7 @@ _LAZY_ANNOTATION_DETAILS = frozenset(
 )
 
 
-class Definitions:
+class CodeRules:
     """The rules for code. A subclass adds the rules for data."""
 
     def __init__(self, ignore: Iterable[str] = (), edition: int = CURRENT) -> None:
@@ -121,21 +127,15 @@ class Definitions:
         if library:
             # A wrapper has the library's globals, but the name of the function that it wraps.
             if library_named(fn.__module__) and is_importable(fn):
-                return Expansion(["library", library, fn.__module__, fn.__qualname__])
+                return Expansion(["library", library, *stored_name_of(fn)])
             if unwrapped := self.through_wrapper(fn):
                 return unwrapped
         elif block := block_of(fn):
             return Expansion(["block", block.fn, block.setting.monad, *sorted(block.by_identity)])
-        cells, keywords = fn.__closure__ or (), fn.__kwdefaults__ or {}
-        defaults = (fn.__defaults__ or ())[-code.co_argcount :] if code.co_argcount else ()
-        variables = []
-        for name, source, position in site_of(code).variables(len(defaults), tuple(keywords)):
-            if source == CELL:
-                variables.append((name, source, contents(cells[position])))
-            elif source != GLOBAL:
-                variables.append((name, source, defaults[position] if source == DEFAULT else keywords[name]))
-            elif not library:
-                variables.append((name, source, module_value(namespace, name)))
+        outer = [
+            variable for variable in outer_variables(fn, site_of(code)) if variable.source != GLOBAL or not library
+        ]
+        variables = [Binding(v.name, v.source, outer_value(fn, v, module_value)) for v in outer]
         return self._function(code, namespace, library, variables, fn, fn.__name__)
 
     def through_wrapper(self, wrapper: Any) -> Expansion | None:
@@ -167,11 +167,11 @@ class Definitions:
                 code, value = (value, None) if slot.name == BLOCK else (code, value.number)
             elif slot.mode in (SELF, UNBOUND):
                 value = function if slot.mode == SELF else MISSING
-            elif slot.mode == LINK and slot.source == GLOBAL:
+            elif slot.is_linked_global:
                 value = None if library else module_value(namespace, slot.name)
             elif slot.mode in (IDENTITY, SHARED) and not isinstance(value, ModuleType):
                 value = self.by_identity(value)
-            variables.append((slot.name, slot.source, value))
+            variables.append(Binding(slot.name, slot.source, value))
         return self._function(code, namespace, library, variables, function, code.co_name)
 
     def _function(
@@ -179,7 +179,7 @@ class Definitions:
         code: CodeType,
         namespace: dict[str, Any],
         library: str | None,
-        variables: list[Variable],
+        variables: list[Binding],
         fn: Any,
         name: str,
     ) -> Expansion:
@@ -189,27 +189,41 @@ class Definitions:
         self.holders.append((module_name(namespace.get("__name__")), namespace))
         self.notes.append(("the code of", code.co_qualname, summary.digest))
         if not library:
-            if summary.imports or summary.imports_by_name:
-                variables += imported(summary, namespace, self.ignore)
-            finds_itself = summary.imports_by_name and "__name__" in summary.chains
-            if finds_itself or is_alone(site_of(code), [value for _, _, value in variables]):
-                members = self.module_members(namespace)
-                variables += [(f"<module>.{member}", GLOBAL, value) for member, value in members]
-        skipped = self.ignored_defaults[1] if self.ignored_defaults[0] is code else ()
-        ignored = self.ignored_in.get(id(code), ())
+            variables = self._with_unnamed(code, namespace, variables, summary)
         for variable, source, value in variables:
-            if variable in self.ignore or variable in ignored or (variable in skipped and source in (DEFAULT, KEYWORD)):
-                continue
-            found = self.reads(namespace, variable, source, value, summary, type(fn) is FunctionType)
-            for path, value in dict(found).items():
-                if value is MISSING:
-                    parts += (f"{path} is unbound", None)
-                elif value is not getattr(builtins, path, MISSING) or source != GLOBAL or not _is_builtin(value):
-                    parts += (path, value)
-                    self.notes.append((f"the variable {path!r} of", code.co_qualname, value))
+            if not self._is_ignored(code, variable, source):
+                found = self.reads(namespace, variable, source, value, summary, type(fn) is FunctionType)
+                parts += self._counted(code, source, dict(found))
         if attributes := vars(fn):
             parts += ("__dict__", {key: value for key, value in attributes.items() if key != "__doc__"})
         return Expansion(parts, lambda at: f" -> {parts[at - 1]}")
+
+    def _with_unnamed(
+        self, code: CodeType, namespace: dict[str, Any], variables: list[Binding], summary: Summary
+    ) -> list[Binding]:
+        """Add what the code imports, and its whole module if it can reach variables without naming them."""
+        if summary.imports or summary.imports_by_name:
+            variables = variables + imported(summary, namespace, self.ignore)
+        finds_itself = summary.imports_by_name and "__name__" in summary.chains
+        if finds_itself or is_alone(site_of(code), [variable.value for variable in variables]):
+            return variables + [Binding(f"<module>.{n}", GLOBAL, value) for n, value in self.module_members(namespace)]
+        return variables
+
+    def _is_ignored(self, code: CodeType, variable: str, source: int) -> bool:
+        owner, parameters = self.ignored_defaults
+        is_ignored_default = owner is code and variable in parameters and source in (DEFAULT, KEYWORD)
+        return is_ignored_default or variable in self.ignore or variable in self.ignored_in.get(id(code), ())
+
+    def _counted(self, code: CodeType, source: int, found: dict[str, object]) -> list[object]:
+        """Paths and values, alternating. A builtin under its own name counts with the version of Python."""
+        parts: list[object] = []
+        for path, value in found.items():
+            if value is MISSING:
+                parts += (f"{path} is unbound", None)
+            elif value is not getattr(builtins, path, MISSING) or source != GLOBAL or not _is_builtin(value):
+                parts += (path, value)
+                self.notes.append((f"the variable {path!r} of", code.co_qualname, value))
+        return parts
 
     def cls(self, cls: type) -> Expansion:
         if isinstance(cls, TransformedType):
@@ -217,7 +231,9 @@ class Definitions:
         module, in_c = cls.__module__, cls.__flags__ & _IMMUTABLE_TYPE or not cls.__flags__ & HEAP_TYPE
         library = library_named(module)
         if (library and is_importable(cls)) or in_c:
-            return Expansion(["library", library or extension_digest(module), str(module), cls.__qualname__])
+            return Expansion(
+                ["library", library or extension_digest(module), *stored_name(str(module), cls.__qualname__)]
+            )
         self.holders.append((f"{module_name(module)}.{cls.__qualname__}", vars(cls)))
         hints = class_hints(cls, getattr(sys.modules.get(module), "__dict__", {}), self.edition)
         parts: list[Any] = ["class", module_name(module), cls.__qualname__, hints, "__class__", type(cls)]
@@ -227,11 +243,7 @@ class Definitions:
             "<order>",
             [n for n, v in vars(cls).items() if not str(n).startswith("_") and not hasattr(v, "__get__")],
         )
-        if isinstance(cls, abc.ABCMeta) and hasattr(abc, "_get_dump"):
-            parts += ("<registered>", frozenset(reference() for reference in abc._get_dump(cls)[0]))
-        methods = [getattr(getattr(value, "__func__", value), "__code__", None) for _, value in members]
-        if any(isinstance(code, CodeType) and "__subclasses__" in code.co_names for code in methods):
-            parts += ("__subclasses__()", _descendants(cls))
+        parts += _relatives(cls, [value for _, value in members])
         for name, value in members:
             parts += (name, value)
             if not callable(value) and not issubclass(cls, Enum):
@@ -242,7 +254,7 @@ class Definitions:
         namespace = vars(module)
         name = module_name(namespace.get("__name__"))
         if library := library_of(namespace):
-            return Expansion(["library", library, name])
+            return Expansion(["library", library, stored_name(name)[0]])
         self.holders.append((name, namespace))
         parts: list[Any] = ["module", name]
         for variable, value in self.module_members(namespace):
@@ -280,6 +292,17 @@ def extension_digest(module: object) -> bytes | None:
 
 
 _extensions: dict[str, bytes] = {}
+
+
+def _relatives(cls: type, members: list[Any]) -> list[object]:
+    """The classes that are registered with an abstract one, and the subclasses of one that looks for them."""
+    parts: list[object] = []
+    if isinstance(cls, abc.ABCMeta) and hasattr(abc, "_get_dump"):
+        parts += ("<registered>", frozenset(reference() for reference in abc._get_dump(cls)[0]))
+    methods = [getattr(getattr(value, "__func__", value), "__code__", None) for value in members]
+    if any(isinstance(code, CodeType) and "__subclasses__" in code.co_names for code in methods):
+        parts += ("__subclasses__()", _descendants(cls))
+    return parts
 
 
 def _descendants(cls: type) -> list[type]:

@@ -10,8 +10,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from intensional.core.shapes import ATOMS
-from intensional.portable.errors import FingerprintError
+from intensional.errors import FingerprintError
+from intensional.values.shapes import ATOMS
 
 _DEPTH_LIMIT = 2_000_000
 _ROUNDS = 3

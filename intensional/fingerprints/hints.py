@@ -6,14 +6,15 @@ import typing
 from types import GenericAlias, ModuleType
 from typing import Any
 
+from intensional._former import stored_name_of
 from intensional.core.annotations import annotate_of, unforced_annotations, written
 from intensional.core.cpython import LazyImport
-from intensional.core.layout import MISSING
-from intensional.core.site import CELL, site_of
-from intensional.core.variables import Reader, bound_value, contents, lazy_path, loaded_value, module_value
-from intensional.portable.code import summary_of
-from intensional.portable.libraries import module_name
-from intensional.portable.modules import follow
+from intensional.core.site import site_of
+from intensional.core.variables import Lookup, bound_value, contents, lazy_path, loaded_value, module_value
+from intensional.fingerprints.code import summary_of
+from intensional.fingerprints.libraries import module_name
+from intensional.fingerprints.modules import follow
+from intensional.values.slots import CELL, MISSING
 
 
 def function_hints(fn: Any, edition: int) -> list[Any] | str | None:
@@ -57,7 +58,7 @@ def class_hints(cls: type, namespace: dict[str, Any], edition: int) -> list[Any]
     return [*zip(annotations, texts, strict=True), *named]
 
 
-def _variables(annotate: Any, read: Reader) -> list[Any]:
+def _variables(annotate: Any, read: Lookup) -> list[Any]:
     """The values that annotations read from outside their class."""
     code, values = annotate.__code__, []
     for name, source, position in site_of(code).variables(0, ()):
@@ -104,7 +105,8 @@ def _joined(parts: list[Any]) -> list[Any] | str:
 
 def _outline(hint: Any) -> Any:
     if isinstance(hint, type):
-        return f"{module_name(hint.__module__)}.{hint.__qualname__}"
+        module, qualname = stored_name_of(hint)
+        return f"{module_name(module)}.{qualname}"
     if hint is None or type(hint) is str:
         return repr(hint)
     if origin := typing.get_origin(hint):

@@ -6,8 +6,8 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from intensional._names import is_ours
 from intensional.core.cpython import VERSION
-from intensional.core.variables import is_ours
 
 PYTHON = "{}.{}".format(*VERSION)
 

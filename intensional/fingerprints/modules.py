@@ -4,17 +4,22 @@ import importlib
 import importlib.util
 import sys
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
-from intensional.core.layout import MISSING
-from intensional.core.site import GLOBAL
-from intensional.core.variables import is_ours, module_attribute
-from intensional.portable.code import Chain, Import, Summary
-from intensional.portable.graph import Unstable
-from intensional.portable.libraries import library_at, library_named, library_of
+from intensional._names import is_ours
+from intensional.core.variables import module_attribute
+from intensional.fingerprints.code import Chain, Import, Summary
+from intensional.fingerprints.graph import Unstable
+from intensional.fingerprints.libraries import library_at, library_named, library_of
+from intensional.values.slots import GLOBAL, MISSING
 
-Variable = tuple[str, int, Any]
-"""A name, its source and its value."""
+
+class Binding(NamedTuple):
+    """A variable that a function reads, with its value."""
+
+    name: str
+    source: int
+    value: Any
 
 
 def follow(path: str, value: Any, chain: Chain, ignore: frozenset[str]) -> tuple[str, Any]:
@@ -31,12 +36,12 @@ def follow(path: str, value: Any, chain: Chain, ignore: frozenset[str]) -> tuple
     return path, value
 
 
-def imported(summary: Summary, namespace: dict[str, Any], ignore: frozenset[str]) -> list[Variable]:
+def imported(summary: Summary, namespace: dict[str, Any], ignore: frozenset[str]) -> list[Binding]:
     """What the imports inside a function give. The user's modules are imported to see; libraries are not."""
     imports = [entry for entry in summary.imports if entry.variable not in ignore]
     if summary.imports_by_name:
         imports += [Import(text, 0, "", f"<module {text}>") for text in sorted(summary.strings)]
-    return [(entry.variable, GLOBAL, _import(entry, namespace.get("__package__"))) for entry in imports]
+    return [Binding(entry.variable, GLOBAL, _import(entry, namespace.get("__package__"))) for entry in imports]
 
 
 def _import(entry: Import, package: str | None) -> object:

@@ -1,7 +1,7 @@
 """Monads whose values compare, hash and order, and do-notation for them."""
 
+from intensional.errors import DoError
 from intensional.monads.coroutine import Coroutine, CoroutineT, Done, Suspended
-from intensional.monads.errors import DoError
 from intensional.monads.free import Free
 from intensional.monads.free_applicative import FreeApplicative
 from intensional.monads.identity import Identity

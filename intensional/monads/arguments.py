@@ -8,13 +8,13 @@ from types import FunctionType
 from typing import Any, TypeVar
 
 from intensional.core.application import call_site, is_library_function, make
-from intensional.core.comparison import walk_order
-from intensional.core.constraints import Eq, Hash
-from intensional.core.display import brief
-from intensional.core.errors import ConstraintError, UsageError
 from intensional.core.function import Function, make_function
-from intensional.core.layout import VALUE
 from intensional.core.variables import exempt_mode
+from intensional.errors import ConstraintError, UsageError
+from intensional.values.comparison import walk_order
+from intensional.values.constraints import Eq, Hash
+from intensional.values.display import brief
+from intensional.values.slots import VALUE
 
 A = TypeVar("A")
 

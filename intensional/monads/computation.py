@@ -7,28 +7,30 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar, Generic, Self
 
-from intensional.core.constraints import Eq
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
+from intensional import _names
 from intensional.core.function import make_function
-from intensional.core.shape import PARTS, Shape, no_step
-from intensional.core.shapes import describe
-from intensional.core.switch import NATIVE, native
+from intensional.errors import UsageError
 from intensional.monads.arguments import frozen, lifted
 from intensional.monads.machine import BIND, CALL, LIFT, MAP, PURE, RESUME, THEN, Stack, function_name
 from intensional.monads.monad import Linked, Monad, belongs, mismatch, unlinked
 from intensional.monads.notation.runtime import Held
 from intensional.monads.parameters import A, M
 from intensional.monads.step import Step
+from intensional.native import NATIVE, native
+from intensional.values.constraints import Eq
+from intensional.values.display import brief
+from intensional.values.shape import PARTS, Shape, no_step
+from intensional.values.shapes import describe
 
 _new = object.__new__
 
 
 class Computation(Monad[A]):
-    __slots__ = ("_a", "_b", "_op")
-    _op: int
-    _a: Any
-    _b: Any
+    __slots__ = ("_first", "_operation", "_second")
+    _operation: int
+    """`machine` lists the operations, and what the two fields hold for each."""
+    _first: Any
+    _second: Any
 
     _family: ClassVar[Any]
     """The class whose values may be bound together."""
@@ -46,11 +48,11 @@ class Computation(Monad[A]):
         raise UsageError(f"{type(self).__name__} has no constructor. Use {type(self).__name__}.pure(value).")
 
     @classmethod
-    def _node(cls, operation: int, a: object = None, b: object = None) -> Self:
+    def _node(cls, operation: int, first: object = None, second: object = None) -> Self:
         node = _new(cls)
-        node._op = operation
-        node._a = a
-        node._b = b
+        node._operation = operation
+        node._first = first
+        node._second = second
         return node
 
     @classmethod
@@ -89,17 +91,20 @@ class Computation(Monad[A]):
     def _continue(cls, stack: Stack, value: object) -> Any:
         return cls._node(RESUME, stack, value)
 
+    def __reduce_ex__(self, protocol: object) -> Any:
+        return _names.reduce_computation(self, protocol)
+
     def __repr__(self) -> str:
-        name, operation = type(self).__name__, self._op
+        name, operation = type(self).__name__, self._operation
         if operation in (BIND, MAP, THEN):
-            second = brief(self._b) if operation == THEN else function_name(self._b)
-            return f"{brief(self._a)}.{('bind', 'map', 'then')[operation - BIND]}({second})"
+            second = brief(self._second) if operation == THEN else function_name(self._second)
+            return f"{brief(self._first)}.{('bind', 'map', 'then')[operation - BIND]}({second})"
         if operation == CALL:
-            return f"<{name}: {self._a.name}({', '.join(map(brief, self._b))})>"
+            return f"<{name}: {self._first.name}({', '.join(map(brief, self._second))})>"
         if operation == RESUME:
-            return f"<{name}: resumed with {brief(self._b)}>"
+            return f"<{name}: resumed with {brief(self._second)}>"
         form = ".pure({})" if operation == PURE else (".lift({})", *self._effects)[operation - LIFT]
-        return name + form.format(brief(self._a), brief(self._b))
+        return name + form.format(brief(self._first), brief(self._second))
 
 
 def _applying(function: Callable[[Any], Any], item: Held) -> Callable[[None], Any]:
@@ -116,7 +121,9 @@ def _collecting(computation: Computation[Any]) -> Callable[[Linked], Any]:
 if NATIVE:
     native.accelerate_nodes(Computation)
 
-describe(Computation, Shape(PARTS, lambda node: (node._op, node._a, node._b), step=no_step), sealed=False)
+describe(
+    Computation, Shape(PARTS, lambda node: (node._operation, node._first, node._second), step=no_step), sealed=False
+)
 
 
 class Transformed(Computation[A], Generic[A, M]):

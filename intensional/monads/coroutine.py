@@ -4,36 +4,26 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic
 
-from intensional.core.constraints import Eq
+from intensional._names import public, stable
 from intensional.core.function import Function, make_function
-from intensional.core.shape import FIELDS, record
-from intensional.core.shapes import describe
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Comparable, Monad
 from intensional.monads.parameters import A, B, C, M, R
 from intensional.monads.step import Step
+from intensional.values.constraints import Eq
+from intensional.values.shape import FIELDS, record
+from intensional.values.shapes import describe
 
 SUSPEND = EFFECT
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Done(Comparable, Generic[A]):
     """A coroutine that has finished."""
 
     value: A
-
-
-@dataclass(frozen=True, eq=False)
-class Suspended(Comparable, Generic[R]):
-    """A coroutine that waits. `continuation(answer)` is the coroutine that goes on from there."""
-
-    request: Any
-    continuation: "Function[[Any], Coroutine[R]]"
-
-
-describe(Done, record("value", meaning=FIELDS))
-describe(Suspended, record("request", "continuation", meaning=FIELDS))
 
 
 class _Suspending(Computation[A]):
@@ -50,6 +40,7 @@ class _Suspending(Computation[A]):
         return _run(self, None, None, self._family)
 
 
+@public
 class Coroutine(_Suspending[A], family=True):
     """A computation that can `suspend`.
 
@@ -75,7 +66,20 @@ class Coroutine(_Suspending[A], family=True):
         def traverse(cls, f: Callable[[B], "Coroutine[C]"], items: Iterable[B]) -> "Coroutine[tuple[C, ...]]": ...
         @classmethod
         def suspend(cls, request: object) -> "Coroutine[Any]": ...
-        def resume(self) -> Done[A] | Suspended[A]: ...
+        def resume(self) -> "Done[A] | Suspended[A]": ...
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Suspended(Comparable, Generic[R]):
+    """A coroutine that waits. `continuation(answer)` is the coroutine that goes on from there."""
+
+    request: Any
+    continuation: Function[[Any], Coroutine[R]]
+
+
+describe(Done, record("value", meaning=FIELDS))
+describe(Suspended, record("request", "continuation", meaning=FIELDS))
 
 
 class CoroutineOver(_Suspending[A], Transformed[A, M]):
@@ -108,6 +112,7 @@ class CoroutineOver(_Suspending[A], Transformed[A, M]):
         def resume(self) -> M: ...
 
 
+@public
 def CoroutineT(inner: type[M]) -> type[CoroutineOver[Any, M]]:
     """`inner`, with pausing added.
 
@@ -119,11 +124,12 @@ def CoroutineT(inner: type[M]) -> type[CoroutineOver[Any, M]]:
     return transform(CoroutineT, CoroutineOver, inner)  # type: ignore[no-any-return]
 
 
+@stable("run_coroutine")
 def _run(computation: Any, value: Any, stack: Stack, family: Any) -> Any:
     effect, rest = Machine(family).advance(computation, value, stack)
-    if effect is not None and effect._op != SUSPEND:
-        return effect._a.bind(resuming(_run, rest, family))
-    outcome = Done(rest) if effect is None else Suspended(effect._a, _continuation(family, rest))
+    if effect is not None and effect._operation != SUSPEND:
+        return effect._first.bind(resuming(_run, rest, family))
+    outcome = Done(rest) if effect is None else Suspended(effect._first, _continuation(family, rest))
     return family._inner.pure(outcome) if family._inner else outcome
 
 

@@ -69,15 +69,17 @@ class PutOff:
     """A computation that an enclosing loop will run. If a cache keeps it, it acts as its result."""
 
     __slots__ = ()
-    _a: Any
-    _b: Any
+    _first: Any
+    """The computation."""
+    _second: Any
+    """Its result, once that is known."""
     _family: Any
 
     def _result(self) -> Any:
-        return self._b if self._b is not None else _run(self._family, self)
+        return self._second if self._second is not None else _run(self._family, self)
 
     def _store(self, value: object) -> object:
-        self._b = self._family.pure(value)
+        self._second = self._family.pure(value)
         return value
 
     @property  # type: ignore[misc]
@@ -103,16 +105,16 @@ def _run(family: Any, computation: Any) -> Any:
             effect, stack = advance(computation, None, stack)
             if effect is None:
                 return family.pure(stack)
-            if effect._op == FAIL:
+            if effect._operation == FAIL:
                 for put_off in started:
-                    put_off._b = effect if put_off._b is None else put_off._b
+                    put_off._second = effect if put_off._second is None else put_off._second
                 return effect
-            computation = effect._b
+            computation = effect._second
             if computation is None:
-                while started and started[-1]._b is not None:
+                while started and started[-1]._second is not None:
                     started.pop()
                 started.append(effect)
-                computation, stack = effect._a, (MAP, effect._store, stack)
+                computation, stack = effect._first, (MAP, effect._store, stack)
     finally:
         _loops.pop()
 

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
+from intensional._names import public, stable
+from intensional.errors import UsageError
 from intensional.monads.arguments import lifted
 from intensional.monads.computation import Computation
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Monad, belongs, mismatch
 from intensional.monads.parameters import A, B, C, M
+from intensional.values.display import brief
 
 INSTRUCTION = EFFECT
 
 
+@public
 class Free(Computation[A], family=True):
     """A program of instructions, in which later ones may depend on the results of earlier ones.
 
@@ -54,11 +56,12 @@ def required_monad(monad: Any) -> Any:
     return monad
 
 
+@stable("run_free")
 def _run(computation: Any, value: Any, stack: Stack, handler: Any, monad: Any) -> Any:
     effect, rest = Machine(Free).advance(computation, value, stack)
     if effect is None:
         return monad.pure(rest)
-    handled = handler(effect._a)
+    handled = handler(effect._first)
     if not belongs(handled, monad):
-        raise mismatch(monad, handled, f"for {brief(effect._a)}, the handler returned")
+        raise mismatch(monad, handled, f"for {brief(effect._first)}, the handler returned")
     return handled.bind(resuming(_run, rest, handler, monad))

@@ -3,19 +3,21 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from intensional.core.constraints import Eq
+from intensional._names import public
 from intensional.core.function import make_function
+from intensional.errors import DoError
 from intensional.monads.arguments import frozen
 from intensional.monads.computation import Computation
-from intensional.monads.errors import DoError
 from intensional.monads.free import required_monad
 from intensional.monads.machine import EFFECT, MAP, PURE, THEN
 from intensional.monads.monad import Monad, mismatch
 from intensional.monads.parameters import A, B, C, M
+from intensional.values.constraints import Eq
 
 INSTRUCTION, APPLY, ALL = range(EFFECT, EFFECT + 3)
 
 
+@public
 class FreeApplicative(Computation[A], family=True):
     """A program of instructions that do not depend on each other's results. It has no `bind`.
 
@@ -55,7 +57,7 @@ class FreeApplicative(Computation[A], family=True):
     @property
     def instructions(self) -> tuple[Any, ...]:
         """Every instruction, in order."""
-        return tuple(node._a for node in self._leaves_first() if node._op == INSTRUCTION)
+        return tuple(node._first for node in self._leaves_first() if node._operation == INSTRUCTION)
 
     def interpret(self, handler: Callable[[Any], Monad[Any]], monad: type[M]) -> M:
         """The computation of `monad` in which each instruction is replaced by `handler(instruction)`."""
@@ -63,9 +65,9 @@ class FreeApplicative(Computation[A], family=True):
         return answers.map(make_function(lambda answers: self._evaluate(iter(answers)), Eq))  # type: ignore[no-any-return]
 
     def _children(self) -> tuple[Any, ...]:
-        if self._op in (THEN, APPLY):
-            return self._a, self._b
-        return (self._a,) if self._op == MAP else self._a if self._op == ALL else ()
+        if self._operation in (THEN, APPLY):
+            return self._first, self._second
+        return (self._first,) if self._operation == MAP else self._first if self._operation == ALL else ()
 
     def _leaves_first(self) -> list["FreeApplicative[Any]"]:
         nodes, work = [], [self]
@@ -78,12 +80,12 @@ class FreeApplicative(Computation[A], family=True):
         results: list[Any] = []
         for node in self._leaves_first():
             first = len(results) - len(node._children())
-            operands, operation = results[first:], node._op
+            operands, operation = results[first:], node._operation
             del results[first:]
             if operation in (PURE, INSTRUCTION):
-                results.append(node._a if operation == PURE else next(answers))
+                results.append(node._first if operation == PURE else next(answers))
             elif operation in (MAP, APPLY):
-                results.append(node._b(operands[0]) if operation == MAP else operands[0](operands[1]))
+                results.append(node._second(operands[0]) if operation == MAP else operands[0](operands[1]))
             else:
                 results.append(operands[1] if operation == THEN else tuple(operands))
         return results[0]

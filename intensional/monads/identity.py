@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from intensional.core.display import brief
-from intensional.core.shape import FIELDS, record
-from intensional.core.shapes import describe
+from intensional._names import public
 from intensional.monads.eager import Eager, PutOff
 from intensional.monads.machine import PURE
 from intensional.monads.parameters import A, B, C
+from intensional.values.display import brief
+from intensional.values.shape import FIELDS, record
+from intensional.values.shapes import describe
 
 
+@public
 class Identity(Eager[A], family=True):
     """A plain value.
 
@@ -23,7 +25,7 @@ class Identity(Eager[A], family=True):
     __match_args__ = ("value",)
 
     def __init__(self, value: A) -> None:
-        self._op, self._a, self._b = PURE, value, None
+        self._operation, self._first, self._second = PURE, value, None
 
     @classmethod
     def pure(cls, value: B) -> "Identity[B]":
@@ -31,11 +33,11 @@ class Identity(Eager[A], family=True):
 
     @property
     def value(self) -> A:
-        result: A = self._a if self._op == PURE else self._result()._a  # type: ignore[attr-defined]
+        result: A = self._first if self._operation == PURE else self._result()._first  # type: ignore[attr-defined]
         return result
 
     def __repr__(self) -> str:
-        return f"Identity({brief(self._a)})"
+        return f"Identity({brief(self._first)})"
 
     if TYPE_CHECKING:
 

@@ -5,23 +5,25 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from intensional.core.display import brief
-from intensional.core.hashing import exact_hash
-from intensional.core.shape import PARTS, Shape
-from intensional.core.shapes import describe
-from intensional.core.switch import NATIVE, native
+from intensional._names import public, stable
 from intensional.monads.arguments import frozen
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, LIFT, THEN, Machine, Stack, resuming
 from intensional.monads.monad import Linked, Monad, unlinked
 from intensional.monads.parameters import A, B, C, M
 from intensional.monads.step import Step
+from intensional.native import NATIVE, native
+from intensional.values.display import brief
+from intensional.values.hashing import exact_hash
+from intensional.values.shape import PARTS, Shape
+from intensional.values.shapes import describe
 
 CHOOSE = EFFECT
 
 _SHOWN = 20
 
 
+@public
 class List(Computation[A], family=True):
     """One result for each element. Results are computed as they are iterated over.
 
@@ -36,13 +38,13 @@ class List(Computation[A], family=True):
     _results: tuple[A, ...]
 
     def __init__(self, items: Iterable[A] = ()) -> None:
-        self._op = CHOOSE
-        self._a = tuple(items) if type(items) is list else frozen(items, "List")
-        self._b = None
+        self._operation = CHOOSE
+        self._first = tuple(items) if type(items) is list else frozen(items, "List")
+        self._second = None
 
     def __iter__(self) -> Iterator[A]:
-        if self._op == CHOOSE:
-            elements: Iterable[A] = self._a
+        if self._operation == CHOOSE:
+            elements: Iterable[A] = self._first
             return iter(elements)
         return iter(self._results) if hasattr(self, "_results") else self._search()
 
@@ -57,7 +59,7 @@ class List(Computation[A], family=True):
                     effect, rest = machine.advance(None, value, stack)
                 elif not (result := run(value))[0]:
                     effect, rest = machine.advance(None, result[1], stack[2]) if stack[2] else (None, result[1])
-                elif type(awaited := result[1]) is List and awaited._op == CHOOSE and not awaited._a:
+                elif type(awaited := result[1]) is List and awaited._operation == CHOOSE and not awaited._first:
                     continue
                 else:
                     effect, rest = machine.advance(awaited, None, machine.suspend(stack[0], result, stack[2]))
@@ -65,14 +67,14 @@ class List(Computation[A], family=True):
                     yield rest
                 else:
                     run = partial(rest[0].run, *rest[1]) if rest and type(rest[0]) is Step else None
-                    choices.append((iter(effect._a), rest, run))
+                    choices.append((iter(effect._first), rest, run))
                     break
             else:
                 choices.pop()
 
     def _all(self) -> tuple[A, ...]:
-        if self._op == CHOOSE and type(self._a) is tuple:
-            return self._a
+        if self._operation == CHOOSE and type(self._first) is tuple:
+            return self._first
         if not hasattr(self, "_results"):
             self._results = tuple(frozen(iter(self), "comparing or hashing a List"))
         return self._results
@@ -112,7 +114,7 @@ class ListOver(Transformed[A, M]):
     _effects = ("({})",)
 
     def __init__(self, items: Iterable[A] = ()) -> None:
-        self._op, self._a, self._b = CHOOSE, frozen(items, type(self).__name__), None
+        self._operation, self._first, self._second = CHOOSE, frozen(items, type(self).__name__), None
 
     def run(self) -> M:
         """A computation of the inner monad, which gives a `List` of all results."""
@@ -134,6 +136,7 @@ class ListOver(Transformed[A, M]):
         def lift(cls, computation: Monad[B]) -> "ListOver[B, M]": ...
 
 
+@public
 def ListT(inner: type[M]) -> type[ListOver[Any, M]]:
     """`inner`, with choice added: `ListT(M)(items)` branches. The inner effects happen depth first.
 
@@ -145,16 +148,17 @@ def ListT(inner: type[M]) -> type[ListOver[Any, M]]:
     return transform(ListT, ListOver, inner)  # type: ignore[no-any-return]
 
 
+@stable("run_list")
 def _run(computation: Any, value: Any, stack: Stack, family: Any, choices: Any, results: Linked) -> Any:
     advance = Machine(family).advance
     while True:
         effect, rest = advance(computation, value, stack)
         if effect is None:
             results = (rest, results)
-        elif effect._op == LIFT:
-            return effect._a.bind(resuming(_run, rest, family, choices, results))
-        elif effect._a:
-            choices = (effect._a, 0, rest, choices)
+        elif effect._operation == LIFT:
+            return effect._first.bind(resuming(_run, rest, family, choices, results))
+        elif effect._first:
+            choices = (effect._first, 0, rest, choices)
         if choices is None:
             return family._inner.pure(List(unlinked(results)))
         options, at, stack, choices = choices

@@ -8,12 +8,12 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from intensional.core.constraints import Eq
 from intensional.core.function import Function, make_function
-from intensional.core.hashing import Hasher
-from intensional.core.shapes import ATOMS
 from intensional.monads.monad import mismatch
 from intensional.monads.step import Step
+from intensional.values.constraints import Eq
+from intensional.values.hashing import Hasher
+from intensional.values.shapes import ATOMS
 
 # The operations of a computation, with what its two fields hold. A monad numbers its effects from EFFECT.
 PURE = 0  # the value
@@ -31,7 +31,7 @@ Stack = tuple[Any, Any, "Stack"] | None
 _MEMO_FLOOR = 1024
 
 
-class _Memo:
+class _HashMemo:
     """The hashes of large locals. A coroutine or a transformer makes many short runs, which all need them.
 
     It keeps those locals alive, so it is held only by a cycle. When the collector finds it, it hands its contents
@@ -50,7 +50,7 @@ class _Memo:
 
 class _Shared(threading.local):
     def __init__(self) -> None:
-        self.home: list[Callable[[], _Memo | None]] = [lambda: None]
+        self.home: list[Callable[[], _HashMemo | None]] = [lambda: None]
 
 
 _shared = _Shared()
@@ -61,7 +61,7 @@ class Machine:
 
     def __init__(self, family: type) -> None:
         self.family = family
-        self._memo: _Memo | None = None
+        self._memo: _HashMemo | None = None
 
     def advance(self, computation: Any, value: Any, stack: Stack) -> tuple[Any, Any]:
         """Run `computation`, or if it is None give `value` to `stack`.
@@ -71,21 +71,25 @@ class Machine:
         family = self.family
         while True:
             if computation is not None:
-                operation = computation._op
+                operation = computation._operation
                 if operation >= LIFT:
                     return computation, stack
                 if operation == PURE:
-                    value = computation._a
+                    value = computation._first
                 elif operation <= THEN:
-                    stack = (operation, computation._b, stack)
-                    computation = computation._a
+                    stack = (operation, computation._second, stack)
+                    computation = computation._first
                     continue
                 elif operation == CALL:
-                    stack = (computation._a, computation._b, stack)
+                    stack = (computation._first, computation._second, stack)
                     value = None
                 else:
-                    stack = (RESUME, computation._a, stack) if stack and computation._a else stack or computation._a
-                    value = computation._b
+                    stack = (
+                        (RESUME, computation._first, stack)
+                        if stack and computation._first
+                        else stack or computation._first
+                    )
+                    value = computation._second
                 computation = None
             if stack is None:
                 return None, value
@@ -122,7 +126,7 @@ class Machine:
 
     def hash(self, value: object) -> int:
         """Hash a local, in time that does not count the parts it shares with earlier ones."""
-        memo = self._memo = self._memo or _shared.home[0]() or _Memo(_shared.home, Hasher(), _MEMO_FLOOR)
+        memo = self._memo = self._memo or _shared.home[0]() or _HashMemo(_shared.home, Hasher(), _MEMO_FLOOR)
         memo.used = True
         if len(memo.hasher) > memo.limit:
             memo.hasher = Hasher()

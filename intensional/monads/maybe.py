@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from intensional.core.display import brief
-from intensional.core.shape import FIELDS, record
-from intensional.core.shapes import describe
+from intensional._names import public, stable
 from intensional.monads.computation import Transformed, transform
 from intensional.monads.eager import FAIL, Eager, PutOff
 from intensional.monads.machine import PURE, Machine, Stack, resuming
 from intensional.monads.monad import Monad
 from intensional.monads.parameters import A, B, C, M
+from intensional.values.display import brief
+from intensional.values.shape import FIELDS, record
+from intensional.values.shapes import describe
 
 
+@public
 class Maybe(Eager[A], family=True):
     """`Just(value)`, or `Nothing`, which ends the computation.
 
@@ -46,6 +48,7 @@ class Maybe(Eager[A], family=True):
         def traverse(cls, f: Callable[[B], "Maybe[C]"], items: Iterable[B]) -> "Maybe[tuple[C, ...]]": ...
 
 
+@public
 class Just(Maybe[A]):
     """A `Maybe` that has a value."""
 
@@ -53,17 +56,18 @@ class Just(Maybe[A]):
     __match_args__ = ("value",)
 
     def __init__(self, value: A) -> None:
-        self._op, self._a, self._b = PURE, value, None
+        self._operation, self._first, self._second = PURE, value, None
 
     @property
     def value(self) -> A:
-        result: A = self._a
+        result: A = self._first
         return result
 
     def __repr__(self) -> str:
-        return f"Just({brief(self._a)})"
+        return f"Just({brief(self._first)})"
 
 
+@stable()
 class NothingType(Maybe[NoReturn]):
     __slots__ = ()
 
@@ -118,6 +122,7 @@ class MaybeOver(Transformed[A, M]):
         def lift(cls, computation: Monad[B]) -> "MaybeOver[B, M]": ...
 
 
+@public
 def MaybeT(inner: type[M]) -> type[MaybeOver[Any, M]]:
     """`inner`, with failure added.
 
@@ -129,8 +134,9 @@ def MaybeT(inner: type[M]) -> type[MaybeOver[Any, M]]:
     return transform(MaybeT, MaybeOver, inner)  # type: ignore[no-any-return]
 
 
+@stable("run_maybe")
 def _run(computation: Any, value: Any, stack: Stack, family: Any) -> Any:
     effect, rest = Machine(family).advance(computation, value, stack)
-    if effect is None or effect._op == FAIL:
+    if effect is None or effect._operation == FAIL:
         return family._inner.pure(Just(rest) if effect is None else Nothing)
-    return effect._a.bind(resuming(_run, rest, family))
+    return effect._first.bind(resuming(_run, rest, family))

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Generator, Iterable
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from intensional import _names
+from intensional._names import public, stable
 from intensional.core.application import call_site
-from intensional.core.comparison import exact_equal, walk_order
-from intensional.core.constraints import Eq
-from intensional.core.display import a_or_an
 from intensional.core.function import make_function
-from intensional.core.hashing import exact_hash
-from intensional.core.shape import OPAQUE, PARTS, Shape, no_step
-from intensional.core.shapes import describe, shape_of
+from intensional.errors import DoError
 from intensional.monads.arguments import frozen, lifted
-from intensional.monads.errors import DoError
+from intensional.values.comparison import exact_equal, walk_order
+from intensional.values.constraints import Eq
+from intensional.values.display import a_or_an
+from intensional.values.hashing import exact_hash
+from intensional.values.shape import OPAQUE, PARTS, Shape, no_step
+from intensional.values.shapes import describe, shape_of
 
 if TYPE_CHECKING:
     from intensional.monads.step import Step
@@ -52,6 +54,7 @@ class Comparable:
         return walk_order(self, other) >= 0 if self._comparable(other) else NotImplemented
 
 
+@public
 class Monad(Comparable, Generic[A]):
     """The base of all monads. A subclass defines `pure` and `bind`, and gets the rest, `@do` included.
 
@@ -128,6 +131,9 @@ class Monad(Comparable, Generic[A]):
             after.check(at, result[at + 2])
         return result[1] if after.is_tail else result[1].bind(after.continuation(result[2:]))
 
+    def __dask_tokenize__(self) -> Any:
+        return _names.token(self)
+
     def __await__(self) -> Generator[Any, Any, A]:
         # Blocks are compiled, so this runs only under an event loop. Type checkers read its result.
         raise DoError(f"{a_or_an(type(self))} was awaited outside a block at {call_site()}. Add @do to the async def.")
@@ -150,6 +156,7 @@ def mismatch(monad: type, found: object, what: str) -> DoError:
     return DoError(f"{what} {a_or_an(type(found))}, where {a_or_an(monad)} is needed. {way_out}.")
 
 
+@stable()
 def unlinked(linked: Linked) -> tuple[Any, ...]:
     elements = []
     while linked:
@@ -158,6 +165,7 @@ def unlinked(linked: Linked) -> tuple[Any, ...]:
     return tuple(reversed(elements))
 
 
+@stable()
 def _same(value: Any) -> Any:
     return value
 

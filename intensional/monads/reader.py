@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Generic
 
+from intensional._names import public, stable
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Monad
-from intensional.monads.parameters import A, B, C, M, S, variadic
+from intensional.monads.parameters import A, B, C, M, S
 
 ASK = EFFECT
 
@@ -25,7 +26,7 @@ class _Reading(Computation[A]):
         return _run(self, None, None, self._family, environment)
 
 
-@variadic
+@public
 class Reader(_Reading[A], Generic[A, S], family=True):
     """A computation that can `ask` for the environment that it is run in.
 
@@ -77,6 +78,7 @@ class ReaderOver(_Reading[A], Transformed[A, M]):
         def run(self, environment: object) -> M: ...
 
 
+@public
 def ReaderT(inner: type[M]) -> type[ReaderOver[Any, M]]:
     """`inner`, with an environment added.
 
@@ -87,11 +89,12 @@ def ReaderT(inner: type[M]) -> type[ReaderOver[Any, M]]:
     return transform(ReaderT, ReaderOver, inner)  # type: ignore[no-any-return]
 
 
+@stable("run_reader")
 def _run(computation: Any, value: Any, stack: Stack, family: Any, environment: object) -> Any:
     advance = Machine(family).advance
     effect, rest = advance(computation, value, stack)
-    while effect is not None and effect._op == ASK:
+    while effect is not None and effect._operation == ASK:
         effect, rest = advance(None, environment, rest)
     if effect is None:
         return family._inner.pure(rest) if family._inner else rest
-    return effect._a.bind(resuming(_run, rest, family, environment))
+    return effect._first.bind(resuming(_run, rest, family, environment))

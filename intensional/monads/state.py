@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Generic
 
+from intensional._names import public, stable
 from intensional.monads.arguments import lifted
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Monad
-from intensional.monads.parameters import A, B, C, M, S, variadic
+from intensional.monads.parameters import A, B, C, M, S
 
 GET, PUT, MODIFY = range(EFFECT, EFFECT + 3)
 
@@ -40,7 +41,7 @@ class _Stateful(Computation[A]):
         return _run(self, None, None, self._family, state)
 
 
-@variadic
+@public
 class State(_Stateful[A], Generic[A, S], family=True):
     """A computation that can `get`, `put` and `modify` a state.
 
@@ -98,6 +99,7 @@ class StateOver(_Stateful[A], Transformed[A, M]):
         def run(self, state: object) -> M: ...
 
 
+@public
 def StateT(inner: type[M]) -> type[StateOver[Any, M]]:
     """`inner`, with a state added. Over `List`, each branch has its own.
 
@@ -109,18 +111,19 @@ def StateT(inner: type[M]) -> type[StateOver[Any, M]]:
     return transform(StateT, StateOver, inner)  # type: ignore[no-any-return]
 
 
+@stable("run_state")
 def _run(computation: Any, value: Any, stack: Stack, family: Any, state: object) -> Any:
     advance = Machine(family).advance
     effect, rest = advance(computation, value, stack)
     while effect is not None:
-        operation, value = effect._op, None
+        operation, value = effect._operation, None
         if operation == GET:
             value = state
         elif operation == PUT:
-            state = effect._a
+            state = effect._first
         elif operation == MODIFY:
-            state = effect._a(state)
+            state = effect._first(state)
         else:
-            return effect._a.bind(resuming(_run, rest, family, state))
+            return effect._first.bind(resuming(_run, rest, family, state))
         effect, rest = advance(None, value, rest)
     return family._inner.pure((rest, state)) if family._inner else (rest, state)

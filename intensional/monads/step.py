@@ -10,20 +10,22 @@ from dataclasses import dataclass, field
 from types import CodeType, FunctionType, MethodWrapperType
 from typing import Any, NamedTuple
 
-from intensional.core.breaches import shared_iterator
+from intensional import _names
+from intensional._names import stable
 from intensional.core.calling import plain_function
 from intensional.core.capture import new_template
-from intensional.core.constraints import Constraint, Eq, Hash, check
-from intensional.core.errors import ConstraintError
 from intensional.core.function import Function
-from intensional.core.hashing import exact_hash
-from intensional.core.layout import IDENTITY, LINK, UNBOUND, VALUE, Slot, Template, layout_of, local_slot
-from intensional.core.shape import ATOM, PARTS, ByIdentity, Shape, no_step
-from intensional.core.shapes import ATOMS, describe
+from intensional.core.layout import Template, layout_of
 from intensional.core.site import site_of
 from intensional.core.variables import contents
-from intensional.monads.errors import DoError
+from intensional.errors import ConstraintError, DoError
 from intensional.monads.monad import Monad, mismatch
+from intensional.values.breaches import shared_iterator
+from intensional.values.constraints import Constraint, Eq, Hash, check
+from intensional.values.hashing import exact_hash
+from intensional.values.shape import ATOM, PARTS, ByIdentity, Shape, no_step
+from intensional.values.shapes import ATOMS, describe
+from intensional.values.slots import IDENTITY, LINK, UNBOUND, VALUE, Slot, local_slot
 
 Outside = dict[tuple[str, int], tuple[int, Any]]
 """Variables from outside a block: for each name and source, its mode and value."""
@@ -36,6 +38,7 @@ POINT, MONAD, BLOCK = "$point", "$monad", "$block"
 LOCAL = 4  # a source of slots that only continuations have
 
 
+@stable()
 class Unset:
     """Stands for a live local that is not bound on this path."""
 
@@ -208,6 +211,9 @@ class Step:
     def site(self) -> tuple[str, str, tuple[str, ...]]:
         """For reports: the block, the place, and the live locals."""
         return self.name, self.point.place, self.point.held
+
+    def __reduce__(self) -> Any:
+        return _names.reduce_step(self)
 
     def _function(self, held: tuple[Any, ...]) -> Function[..., Any]:
         bound = tuple([value is not UNSET for value in held])

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Generic
 
+from intensional._names import public, stable
 from intensional.monads.computation import Computation, Transformed, transform
 from intensional.monads.machine import EFFECT, Machine, Stack, resuming
 from intensional.monads.monad import Linked, Monad, unlinked
-from intensional.monads.parameters import A, B, C, M, S, variadic
+from intensional.monads.parameters import A, B, C, M, S
 
 TELL = EFFECT
 
@@ -25,7 +26,7 @@ class _Writing(Computation[A]):
         return _run(self, None, None, self._family, None)
 
 
-@variadic
+@public
 class Writer(_Writing[A], Generic[A, S], family=True):
     """A computation that can `tell` entries to a log.
 
@@ -77,6 +78,7 @@ class WriterOver(_Writing[A], Transformed[A, M]):
         def run(self) -> M: ...
 
 
+@public
 def WriterT(inner: type[M]) -> type[WriterOver[Any, M]]:
     """`inner`, with a log added.
 
@@ -88,12 +90,13 @@ def WriterT(inner: type[M]) -> type[WriterOver[Any, M]]:
     return transform(WriterT, WriterOver, inner)  # type: ignore[no-any-return]
 
 
+@stable("run_writer")
 def _run(computation: Any, value: Any, stack: Stack, family: Any, log: Linked) -> Any:
     advance = Machine(family).advance
     effect, rest = advance(computation, value, stack)
-    while effect is not None and effect._op == TELL:
-        log = (effect._a, log)
+    while effect is not None and effect._operation == TELL:
+        log = (effect._first, log)
         effect, rest = advance(None, None, rest)
     if effect is not None:
-        return effect._a.bind(resuming(_run, rest, family, log))
+        return effect._first.bind(resuming(_run, rest, family, log))
     return family._inner.pure((rest, unlinked(log))) if family._inner else (rest, unlinked(log))

@@ -22,7 +22,6 @@ from mypy.nodes import (
 )
 from mypy.types import Instance, NoneType, PartialType, Type, get_proper_type
 
-from intensional.core import breaches
 from intensional.core.site import site_of
 from intensional.monads.notation import source as block_source
 from intensional.monads.notation.program import program_of
@@ -31,6 +30,7 @@ from intensional.mypy.flow import is_blank
 from intensional.mypy.sources import Sources
 from intensional.mypy.terms import HASH, ORD, Member, Terms, of_options
 from intensional.mypy.verdicts import Judge
+from intensional.values import breaches
 
 CODE = ErrorCode("intensional", "Check what intensional functions and do-blocks capture", "General")
 

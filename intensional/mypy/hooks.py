@@ -150,10 +150,10 @@ def _await(checks: Checks, ctx: MethodContext) -> None:
 _FUNCTIONS: dict[str, Callable[[Checks, FunctionContext], Type | None]] = {
     "intensional.core.decorator.intensional": _intensional,
     "intensional.core.combinators.const": _const,
-    "intensional.core.constraints.Constraint": _constraint,
+    "intensional.values.constraints.Constraint": _constraint,
 }
 _METHODS: dict[str, Callable[[Checks, MethodContext], Type | None]] = {
     "intensional.core.decorator._Decorator.__call__": _decorate,
-    "intensional.core.constraints.Constraint.__and__": _conjunction,
+    "intensional.values.constraints.Constraint.__and__": _conjunction,
     f"{_FUNCTION}.partial": _partial_result,
 }

@@ -24,7 +24,7 @@ class Member(NamedTuple):
 
 HASH, ORD = Member("Hash"), Member("Ord")
 _BUILTIN = {
-    f"intensional.core.constraints.{name}": found for name, found in [("Eq", ()), ("Hash", (HASH,)), ("Ord", (ORD,))]
+    f"intensional.values.constraints.{name}": found for name, found in [("Eq", ()), ("Hash", (HASH,)), ("Ord", (ORD,))]
 }
 
 

@@ -25,11 +25,11 @@ from mypy.types import (
 )
 from mypy.typevars import fill_typevars_with_any
 
-from intensional.core.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNORDERED, Breach
 from intensional.mypy import classes
 from intensional.mypy.classes import BY_CONTENTS, BY_FIELDS, BY_IDENTITY, CONTAINERS
 from intensional.mypy.sources import Sources
 from intensional.mypy.terms import HASH, ORD, Member
+from intensional.values.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNORDERED, Breach
 
 Parts = list[tuple[str, Type]]
 """Each with the text that leads to it."""

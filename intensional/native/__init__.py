@@ -9,13 +9,13 @@ def _load() -> object:
     if os.environ.get("INTENSIONAL_PURE", "") not in ("", "0"):
         return None
     try:
-        return import_module("intensional.core._native")
+        return import_module("intensional.native._accelerator")
     except ImportError:
         return None
 
 
 if TYPE_CHECKING:
-    from intensional.core import _native as native
+    from intensional.native import _accelerator as native
 else:
     native = _load()
 

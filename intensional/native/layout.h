@@ -1,4 +1,4 @@
-/* The Python side's records, as C reads them: layout.py, site.py, shape.py and constraints.py. */
+/* The Python side's records, as C reads them: core/layout.py, and slots.py, shape.py and constraints.py of values/. */
 #ifndef INTENSIONAL_LAYOUT_H
 #define INTENSIONAL_LAYOUT_H
 

@@ -1,5 +1,5 @@
 /* The module, and its links to the Python reference. */
-#include "search.h"
+#include "search/search.h"
 
 Reference reference;
 int epoch;
@@ -93,12 +93,12 @@ static PyModuleDef_Slot slots[] = {{Py_mod_exec, execute}, {0}};
 
 static PyModuleDef definition = {
     PyModuleDef_HEAD_INIT,
-    .m_name = "intensional.core._native",
+    .m_name = "intensional.native._accelerator",
     .m_methods = methods,
     .m_slots = slots,
 };
 
-PyMODINIT_FUNC PyInit__native(void)
+PyMODINIT_FUNC PyInit__accelerator(void)
 {
     return PyModuleDef_Init(&definition);
 }

@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from intensional._names import public
+
 _INDENT_LIMIT = 40
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Derivation:
     """How a fact, or a result of a call, was first found. `str` gives a tree."""

@@ -1,41 +1,33 @@
 """`Engine` and `solve`."""
 
-import importlib
+import copyreg
 import pickle
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from contextvars import ContextVar
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from typing import Any, TypeVar
 
+from intensional._names import public
 from intensional.core.application import call_site
 from intensional.core.decorator import checked_names
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
-from intensional.core.switch import NATIVE, native
-from intensional.search import files
-from intensional.search.calls import Calls
+from intensional.errors import EngineError, LimitError, UnknownFactError, UsageError
+from intensional.search.checkpoints import files
 from intensional.search.derivation import Derivation
-from intensional.search.errors import EngineError, LimitError, UnknownFactError
 from intensional.search.requests import Index, Search
-from intensional.search.snapshot import Snapshot, restore, take
-from intensional.search.steps import Steps
-from intensional.search.tables import Tables
-from intensional.search.tracing import TracingTables
+from intensional.search.tables.tracing import TracingTables
 from intensional.search.views import Items, Report, SiteReport, Stats, Values
 from intensional.search.watching import Watch, next_quota, watching
+from intensional.search.workspace import Workspace
+from intensional.values.display import brief
 
 K = TypeVar("K")
 V = TypeVar("V")
 
-IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored", default=())
-"""The `ignore` of a `load` that is under way, for `portable.checkpoints`, which teaches pickle about engines."""
 
-
-class Engine:
+@public
+class Engine(Workspace):
     """Holds facts and rules, and derives all that follows. With `trace`, it can tell `why`.
 
     >>> from intensional.monads import do
@@ -53,11 +45,6 @@ class Engine:
     ['bo', 'al']
     """
 
-    def __init__(self, *, trace: bool = False) -> None:
-        self._tables, self._calls = _new_tables(trace)
-        self._lock = threading.RLock()
-        self._runner: int | None = None
-
     def insert(self, index: Index[K, V], key: K, value: V) -> None:
         """Add a fact. What follows from it is derived by the next `run`."""
         self._start(_checked(index).insert(key, value))
@@ -73,7 +60,7 @@ class Engine:
         *,
         max_steps: int | None = None,
         progress: bool = False,
-        checkpoint: files.Path | None = None,
+        checkpoint: files.FilePath | None = None,
         every: float = 60,
         client: object = None,
         ignore: Iterable[str] = (),
@@ -93,26 +80,38 @@ class Engine:
             save = None if checkpoint is None else partial(self.save, checkpoint)
             with self._idle(), watching(progress, self._tables.steps, max_steps, save, every) as watch:
                 if client is not None:
-                    importlib.import_module("intensional.cluster").run(self, client, limit, watch, ignored)
+                    from intensional.search import cluster  # it loads Dask
+
+                    cluster.run(self, client, limit, watch, ignored)
                 finished = self._work_watched(limit, watch)
         if not finished:
             raise self._limit_error(max_steps)
 
-    def save(self, path: files.Path) -> None:
+    def save(self, path: files.FilePath) -> None:
         """Write a checkpoint. Whatever happens meanwhile, `path` holds the earlier one or this one, whole."""
         files.write(path, pickle.dumps(self, protocol=5))
 
     @classmethod
-    def load(cls, path: files.Path, *, ignore: Iterable[str] = ()) -> "Engine":
+    def load(cls, path: files.FilePath, *, ignore: Iterable[str] = ()) -> "Engine":
         """The engine that `save` wrote. Trust a checkpoint as you trust code.
 
         Raises `StaleCodeError` if its rules, or a helper or variable of theirs that is not in `ignore`, have changed.
         """
-        token = IGNORED.set(checked_names("ignore", ignore))
+        token = files.IGNORED.set(checked_names("ignore", ignore))
         try:
             return pickle.loads(files.read(path))  # type: ignore[no-any-return]
         finally:
-            IGNORED.reset(token)
+            files.IGNORED.reset(token)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from intensional.search.checkpoints import state  # it loads fingerprints and pickles, which few searches need
+
+        return copyreg._reconstructor, (type(self), object, None), state.state_of(self)  # type: ignore[attr-defined]
+
+    def __setstate__(self, saved: tuple[Any, ...]) -> None:
+        from intensional.search.checkpoints import state
+
+        state.restore(self, saved)
 
     def lookup(self, index: Index[K, V], key: K) -> Collection[V]:
         """The values under `key`, in the order that they were found."""
@@ -150,15 +149,6 @@ class Engine:
         with self._lock:
             self._tables.start(request, receiver)
 
-    def _idle(self, deed: str = "run") -> AbstractContextManager[object]:
-        """The lock, unless the engine is running."""
-        if self._runner is not None:
-            inside = self._runner == threading.get_ident()
-            raise EngineError(
-                f"this engine is already running{f', and a rule cannot {deed} it' if inside else ' in another thread'}."
-            )
-        return self._lock
-
     def _work(self, limit: int, watched: Any = None, size: int = 0) -> bool:
         with self._idle():
             try:
@@ -182,15 +172,6 @@ class Engine:
             if watch.is_due():
                 watch.save()
 
-    def _snapshot(self) -> Snapshot:
-        with self._lock:
-            return take(self._tables, self._calls)
-
-    def _restore(self, snapshots: Sequence[Snapshot]) -> None:
-        tables, calls = _new_tables(snapshots[0].trace is not None)
-        restore(tables, calls, snapshots)
-        self._tables, self._calls = tables, calls
-
     def _limit(self, max_steps: int | None) -> int:
         if max_steps is None:
             return sys.maxsize
@@ -206,11 +187,6 @@ class Engine:
                 f" {site.continuations:,} continuations, which capture {', '.join(site.captured) or 'nothing'}."
             )
         return LimitError(message)
-
-
-def _new_tables(trace: bool) -> tuple[Tables, Calls]:
-    kind, calls = TracingTables if trace else native.Tables if NATIVE else Tables, Calls()
-    return kind(Steps(), calls), calls
 
 
 class _Solutions(Iterator[V]):
@@ -238,6 +214,7 @@ class _Solutions(Iterator[V]):
         return self._ready.pop()
 
 
+@public
 def solve(search: Search[V], *, max_steps: int | None = None) -> Iterator[V]:
     """The distinct results of `search`, each found when it is asked for. An endless branch hides no other.
 

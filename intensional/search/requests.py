@@ -5,23 +5,24 @@ from collections.abc import Awaitable, Callable, Iterable, Set
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, ParamSpec, Protocol, TypeVar
 
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
-from intensional.core.shape import PARTS, Lenient, Shape
-from intensional.core.shapes import ATOMS, describe
-from intensional.core.switch import NATIVE, native
+from intensional._names import public
+from intensional.errors import UsageError
 from intensional.monads.arguments import frozen, in_order, lifted
 from intensional.monads.computation import Computation
 from intensional.monads.machine import EFFECT, PURE
 from intensional.monads.monad import Comparable
 from intensional.monads.notation.runtime import FIXED
 from intensional.monads.parameters import A, B, C
+from intensional.native import NATIVE, native
+from intensional.values.display import brief
+from intensional.values.shape import PARTS, Lenient, Shape
+from intensional.values.shapes import ATOMS, describe
 
 P = ParamSpec("P")
 K = TypeVar("K")
 V = TypeVar("V")
 
-# The effects, with what their two fields hold. `native/search.h` mirrors them.
+# The effects, with what their two fields hold. `native/monads/nodes.h` mirrors them.
 CHOOSE = EFFECT  # a tuple or a short range
 LOOKUP = EFFECT + 1  # an index, a key
 INSERT = EFFECT + 2  # an index, a key and a value
@@ -30,6 +31,7 @@ ITEMS = EFFECT + 3  # an index
 _BATCH = 1024
 
 
+@public
 class Search(Computation[A], family=True):
     """A computation with any number of distinct results. `solve` or an `Engine` runs it.
 
@@ -61,6 +63,7 @@ class _Decorator(Protocol):
     def __call__(self, fn: Callable[P, Awaitable[B]], /) -> Callable[P, Search[B]]: ...
 
 
+@public
 class Index(Comparable, Generic[K, V]):
     """The name of a table from keys to sets of values. Each engine has its own contents for it.
 
@@ -124,6 +127,7 @@ _PASS: Search[None] = Search._node(PURE)
 _FAIL: Search[Any] = Search._node(CHOOSE, ())
 
 
+@public
 def choose(items: Iterable[V]) -> Search[V]:
     """One branch for each item, in the order given. A set is sorted first.
 
@@ -148,6 +152,7 @@ def choose(items: Iterable[V]) -> Search[V]:
     return Search._node(CHOOSE, tuple(frozen(items, "choose")))
 
 
+@public
 def guard(condition: object) -> Search[None]:
     """End this branch unless `condition` is true."""
     return _PASS if condition else _FAIL

@@ -3,14 +3,17 @@
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from intensional.core.display import brief
-from intensional.core.errors import ConstraintError
+from intensional._names import stable
+from intensional.errors import ConstraintError
 from intensional.search.requests import Index
+from intensional.search.workspace import Workspace
+from intensional.values.display import brief
 
 K = TypeVar("K")
 V = TypeVar("V")
 
 
+@stable()
 class Stats(NamedTuple):
     steps: int
     """How many times a continuation was run on a value."""
@@ -22,6 +25,7 @@ class Stats(NamedTuple):
     """How many times a fact, a call, or a continuation's meeting with a key or value was found to be known."""
 
 
+@stable()
 class SiteReport(NamedTuple):
     name: str
     place: str
@@ -31,6 +35,7 @@ class SiteReport(NamedTuple):
     duplicates: int
 
 
+@stable()
 class Report(tuple[SiteReport, ...]):
     """The counts of each site, busiest first. `str` gives a table."""
 
@@ -47,7 +52,7 @@ class Report(tuple[SiteReport, ...]):
 class Values(Collection[V]):
     """The values under one key. It follows the engine; an iterator over it does not."""
 
-    def __init__(self, engine: Any, index: Index[Any, V], key: object) -> None:
+    def __init__(self, engine: Workspace, index: Index[Any, V], key: object) -> None:
         self._engine, self._index, self._key = engine, index, key
         try:
             self._slot()
@@ -80,7 +85,7 @@ class Values(Collection[V]):
 class Items(Collection[tuple[K, V]]):
     """The keys and values of one index. It follows the engine; an iterator over it does not."""
 
-    def __init__(self, engine: Any, index: Index[K, V]) -> None:
+    def __init__(self, engine: Workspace, index: Index[K, V]) -> None:
         self._engine, self._index = engine, index
         engine._tables.slots(index)
 
@@ -90,7 +95,7 @@ class Items(Collection[tuple[K, V]]):
 
     def __iter__(self) -> Iterator[tuple[K, V]]:
         tables = self._engine._tables
-        slots = list(tables.slots(self._index).items())
+        slots: list[tuple[Any, Any]] = list(tables.slots(self._index).items())
         return iter([(key, value) for key, slot in slots for value in tables.values(slot, 0)])
 
     def __contains__(self, item: object) -> bool:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from intensional.search.errors import EngineError
+from intensional.errors import EngineError
 
 _GROWTH = 4
 

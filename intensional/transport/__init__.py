@@ -1,1 +1,1 @@
-"""Functions across processes: fingerprints, pickles and function data."""
+"""Functions that leave the process."""

@@ -1,19 +1,22 @@
 """Puts a function together again from its site and the values of its slots."""
 
+from collections.abc import Collection
 from types import CellType, CodeType
 from typing import Any, NamedTuple
 
+from intensional._names import is_ours
 from intensional.core.capture import is_alone, new_template
-from intensional.core.constraints import Constraint
 from intensional.core.function import Function
-from intensional.core.layout import LINK, UNBOUND, Slot, Template, layout_of
-from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
-from intensional.core.variables import is_ours, module_mode, module_value, present_value
+from intensional.core.layout import layout_of
+from intensional.core.site import site_of
+from intensional.core.variables import module_mode, module_value, present_value
+from intensional.errors import StaleCodeError
 from intensional.monads.notation import runtime
-from intensional.monads.notation.program import COMPILED, program_of
+from intensional.monads.notation.program import COMPILED, point_of
 from intensional.monads.notation.syntax import RUNTIME
 from intensional.monads.step import BLOCK, LOCAL, MONAD, POINT
-from intensional.portable.errors import StaleCodeError
+from intensional.values.constraints import Constraint
+from intensional.values.slots import CELL, DEFAULT, GLOBAL, KEYWORD, LINK, UNBOUND, Slot
 
 DERIVED = (BLOCK, POINT, RUNTIME)
 """The hidden slots that follow from the site, and are not stored."""
@@ -30,11 +33,6 @@ class Entry(NamedTuple):
     value: Any
 
 
-def stored_slots(template: Template, values: tuple[Any, ...]) -> list[tuple[Slot, Any]]:
-    ours = is_ours(template.namespace.get("__name__"))
-    return [pair for pair in zip(template.layout.slots, values, strict=True) if not ours or pair[0].source != GLOBAL]
-
-
 def is_continuation(code: CodeType) -> bool:
     return COMPILED in site_of(code).notes and site_of(code).view is not None
 
@@ -46,30 +44,15 @@ def assemble(
     site = site_of(code)
     derived: dict[str, object] = {RUNTIME: runtime}
     if is_continuation(code):
-        _, by_identity, number = site.notes[COMPILED]
-        point = program_of(block, namespace, by_identity).points[number]
-        derived |= {BLOCK: block, POINT: point}
-        own = [
-            (e.name, e.source) for e in entries if e.source == LOCAL and e.name in (*point.held, BLOCK, MONAD, POINT)
-        ]
-        positions = dict.fromkeys((*point.outside, *own), 0)
-    else:
-        keywords = tuple(entry.name for entry in entries if entry.source == KEYWORD)
-        variables = site.variables(sum(entry.source == DEFAULT for entry in entries), keywords)
-        positions = {(name, source): position for name, source, position in variables}
-    if is_ours(namespace.get("__name__")):  # this library's own module variables are never stored
-        entries = [entry for entry in entries if entry.source != GLOBAL]
-        for name in (name for name, source in positions if source == GLOBAL):
-            value = module_value(namespace, name)
-            entries.append(Entry(name, GLOBAL, module_mode(namespace, name, value), False, True, value))
-    # What is only linked may differ between versions of Python, and of this library.
-    entries = [entry for entry in entries if (entry.name, entry.source) in positions or entry.mode != LINK]
-    absent = positions.keys() - {(entry.name, entry.source) for entry in entries}
-    entries += [Entry(name, s, LINK, False, True, None) for name, s in absent if s == GLOBAL or name == RUNTIME]
+        derived |= {BLOCK: block, POINT: point_of(code, block, namespace)}
+    keywords = tuple(entry.name for entry in entries if entry.source == KEYWORD)
+    defaults = sum(entry.source == DEFAULT for entry in entries)
+    positions = positions_of(code, block, namespace, {e.name for e in entries if e.source == LOCAL}, defaults, keywords)
+    entries = _for_this_code(entries, positions, namespace)
     if sorted((entry.name, entry.source) for entry in entries) != sorted(positions):
         raise StaleCodeError(f"cannot load {site.qualname} at {site}: it now reads other variables.")
     slots, values = [], []
-    for name, source, mode, late, exempt, value in sorted(entries, key=lambda entry: entry[:2]):
+    for name, source, mode, late, exempt, value in sorted(entries, key=lambda entry: (entry.name, entry.source)):
         if mode == UNBOUND:
             value = CellType() if source == CELL else None
         elif mode == LINK and source == GLOBAL:
@@ -80,10 +63,40 @@ def assemble(
     return Function._make(new_template(layout, code, namespace, constraint), tuple(values), None)
 
 
+def positions_of(
+    code: CodeType,
+    block: CodeType,
+    namespace: dict[str, Any],
+    bound: set[str],
+    defaults: int,
+    keywords: tuple[str, ...],
+) -> dict[tuple[str, int], int]:
+    """The slots that a function has here: a continuation with these locals `bound`, or another with these defaults."""
+    if not is_continuation(code):
+        return {(name, source): position for name, source, position in site_of(code).variables(defaults, keywords)}
+    point = point_of(code, block, namespace)
+    own = [(name, LOCAL) for name in (BLOCK, MONAD, POINT, *bound.intersection(point.held))]
+    return dict.fromkeys((*point.outside, *own), 0)
+
+
+def _for_this_code(entries: list[Entry], slots: Collection[tuple[str, int]], namespace: dict[str, Any]) -> list[Entry]:
+    """What is only linked may differ between versions of Python, and of this library."""
+    if is_ours(namespace.get("__name__")):  # this library's own module variables are never stored
+        entries = [entry for entry in entries if entry.source != GLOBAL]
+        for name in (name for name, source in slots if source == GLOBAL):
+            value = module_value(namespace, name)
+            entries.append(Entry(name, GLOBAL, module_mode(namespace, name, value), False, True, value))
+    entries = [entry for entry in entries if (entry.name, entry.source) in slots or entry.mode != LINK]
+    absent = set(slots) - {(entry.name, entry.source) for entry in entries}
+    return entries + [Entry(name, s, LINK, False, True, None) for name, s in absent if s == GLOBAL or name == RUNTIME]
+
+
 def fill(function: Function[..., Any], values: dict[tuple[str, int], Any]) -> None:
     """Set slots that the hash leaves out. They come last, because they may lead back to the function."""
     template, old = function._state
-    new = tuple(values.get(slot[:2], value) for slot, value in zip(template.layout.slots, old, strict=True))
+    new = tuple(
+        values.get((slot.name, slot.source), value) for slot, value in zip(template.layout.slots, old, strict=True)
+    )
     layout = template.layout
     if not layout.alone and not is_continuation(template.code) and is_alone(layout.site, new):
         layout = layout_of(layout.site, layout.slots, True)

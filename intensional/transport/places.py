@@ -1,8 +1,8 @@
 """Names a definition site so that another process can find it, and tell whether its code has changed."""
 
 import ast
+import functools
 import gc
-import importlib
 import inspect
 import linecache
 import re
@@ -12,19 +12,21 @@ from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
+from intensional._former import current_module, stored_name
+from intensional._names import is_ours, origin
 from intensional.core.cpython import ANNOTATE, LAZY_ANNOTATIONS
 from intensional.core.function import Function
 from intensional.core.layout import Template
 from intensional.core.site import site_of
-from intensional.core.variables import is_ours
+from intensional.errors import StaleCodeError
+from intensional.fingerprints.code import summary_of
+from intensional.fingerprints.editions import EDITIONS
+from intensional.fingerprints.graph import hash_bytes
+from intensional.fingerprints.libraries import PYTHON, module_name
 from intensional.monads.notation.program import CALL, COMPILED, program_of
 from intensional.monads.notation.source import definition_of, nested_code
 from intensional.monads.notation.syntax import RUNTIME
-from intensional.portable.code import summary_of
-from intensional.portable.editions import EDITIONS
-from intensional.portable.errors import StaleCodeError
-from intensional.portable.graph import hash_bytes
-from intensional.portable.libraries import PYTHON, module_name
+from intensional.values.reach import reached
 
 Inside = tuple[tuple[str, ...], int]
 """A site that the do-block compiler made: the block's `by_identity`, and the site's number."""
@@ -44,11 +46,20 @@ class Place(NamedTuple):
     """Which one it is, among the sites with this name and code."""
 
 
+class Located(NamedTuple):
+    """A site that has been found again."""
+
+    code: CodeType
+    namespace: dict[str, Any]
+    python: str = PYTHON
+    """The version that stored it."""
+
+
 def outermost(code: CodeType) -> tuple[CodeType, tuple[Inside, ...]]:
     """The code that Python compiled, and the way from it through do-blocks to `code`."""
     way: tuple[Inside, ...] = ()
-    while (note := site_of(code).notes.get(COMPILED)) and (block := note[0]()):
-        code, way = block, ((tuple(sorted(note[1])), note[2]), *way)
+    while (note := site_of(code).notes.get(COMPILED)) and (block := note.block()):
+        code, way = block, ((tuple(sorted(note.by_identity)), note.number), *way)
     return code, way
 
 
@@ -100,15 +111,22 @@ def place_of(code: CodeType, namespace: dict[str, Any]) -> Place | None:
             twins = twins or [code] * (module == "__main__")
         number = next((n for n, twin in enumerate(twins) if twin is code), None)
         source = "" if ours else _source_digest(code, namespace)
-        notes[key] = None if number is None else Place(module, qualname, PYTHON, bytecode, source, number)
+        notes[key] = (
+            None if number is None else Place(stored_name(module)[0], qualname, PYTHON, bytecode, source, number)
+        )
     return notes[key]  # type: ignore[no-any-return]
 
 
 def import_namespace(place: Place) -> dict[str, Any]:
     try:
-        return vars(importlib.import_module(place.module))
+        return vars(current_module(place.module))
     except ImportError as error:
         raise StaleCodeError(f"cannot load {place.qualname}: its module {place.module} cannot be imported.") from error
+
+
+def locate(place: Place) -> Located:
+    namespace = import_namespace(place)
+    return Located(find(place, namespace), namespace, place.python)
 
 
 def find(place: Place, namespace: dict[str, Any], live_only: bool = False) -> CodeType:
@@ -118,32 +136,42 @@ def find(place: Place, namespace: dict[str, Any], live_only: bool = False) -> Co
     if known and all(a is b for a, b in zip(known[1], generation, strict=True)):
         return known[0]
 
-    def matching(roots: Iterable[CodeType]) -> list[CodeType]:
-        if place.python == PYTHON or is_ours(place.module):
-            return _twins(roots, place.qualname, place.bytecode)
-        named = _twins(roots, place.qualname, "")
-        return [code for code in named if place.source and _source_digest(code, namespace) == place.source]
-
-    twins = matching(_live_code(namespace, thorough=False))
+    twins = _matching(place, namespace, _live_code(namespace, thorough=False))
     if len(twins) <= place.twin or "." not in place.qualname:
-        # A lambda at module level may be kept anywhere, or nowhere. The module's file tells which twin is meant.
-        stored = matching(_stored_code(namespace))
-        wanted = [_position(code) for code in stored[place.twin :][:1]]
-        if not any(_position(code) in wanted for code in twins) and (stored or "." not in place.qualname):
-            twins = matching(_live_code(namespace, thorough=True))
-        spare = [] if live_only else stored[place.twin :]
-        twins = [code for code in twins if _position(code) in wanted] or (spare if wanted else twins)
+        twins = _by_position(place, namespace, twins, live_only)
     else:
         twins = twins[place.twin :]
     if not twins:
-        if place.python != PYTHON and not place.source:
-            problem = f"it was stored by Python {place.python} without its source, and this is Python {PYTHON}"
-        else:
-            problem = "its code has changed or gone since it was stored"
-            problem += f" by Python {place.python}, and this is Python {PYTHON}" * (place.python != PYTHON)
-        raise StaleCodeError(f"cannot load {place.module}.{place.qualname}: {problem}. Make the function again.")
+        raise StaleCodeError(
+            f"cannot load {place.module}.{place.qualname}: {_why_not(place)}. Make the function again."
+        )
     _found[place, id(namespace)] = twins[0], generation
     return twins[0]
+
+
+def _matching(place: Place, namespace: dict[str, Any], roots: Iterable[CodeType]) -> list[CodeType]:
+    if place.python == PYTHON or is_ours(place.module):
+        return _twins(roots, place.qualname, place.bytecode)
+    named = _twins(roots, place.qualname, "")
+    return [code for code in named if place.source and _source_digest(code, namespace) == place.source]
+
+
+def _by_position(place: Place, namespace: dict[str, Any], live: list[CodeType], live_only: bool) -> list[CodeType]:
+    """A lambda at module level may be kept anywhere, or nowhere. The module's file tells which twin is meant."""
+    stored = _matching(place, namespace, _stored_code(namespace))
+    wanted = [_position(code) for code in stored[place.twin :][:1]]
+    if not any(_position(code) in wanted for code in live) and (stored or "." not in place.qualname):
+        live = _matching(place, namespace, _live_code(namespace, thorough=True))
+    spare = [] if live_only else stored[place.twin :]
+    return [code for code in live if _position(code) in wanted] or (spare if wanted else live)
+
+
+def _why_not(place: Place) -> str:
+    if place.python == PYTHON:
+        return "its code has changed or gone since it was stored"
+    if not place.source:
+        return f"it was stored by Python {place.python} without its source, and this is Python {PYTHON}"
+    return f"its code has changed or gone since it was stored by Python {place.python}, and this is Python {PYTHON}"
 
 
 _found: dict[tuple[Place, int], tuple[CodeType, tuple[object, object]]] = {}
@@ -172,30 +200,27 @@ def _has_digest(code: CodeType, bytecode: str) -> bool:
 
 def _live_code(namespace: dict[str, Any], thorough: bool) -> Iterator[CodeType]:
     """The code of a module's functions: those that its variables lead to, or with `thorough` all that are alive."""
-    work: list[Any] = gc.get_referrers(namespace) if thorough else list(namespace.values())
-    seen = set()
-    while work:
-        value = work.pop()
-        if id(value) in seen:
-            continue
-        seen.add(id(value))
-        cls = type(value)
-        if cls is Function:
-            work += (value._state[0], *vars(value).values())
-        elif cls is Template:
-            if value.namespace is namespace:
-                yield value.code
-        elif cls is FunctionType:
-            if value.__globals__ is namespace and not {CALL, RUNTIME} & {*value.__code__.co_freevars}:
-                yield value.__code__
-            if value.__globals__ is namespace or "__wrapped__" in vars(value):
-                work += (*vars(value).values(), *gc.get_referents(*(value.__closure__ or ())))
-        elif issubclass(cls, type):
-            work += vars(value).values() if value.__module__ == namespace.get("__name__") else ()
-        elif issubclass(cls, property | classmethod | staticmethod):
-            work += gc.get_referents(value)
-        elif cls.__module__ == "functools":
-            work += getattr(value, "__dict__", {}).values()
+    roots = gc.get_referrers(namespace) if thorough else list(namespace.values())
+    for value in reached(roots, functools.partial(_holders_of_code, namespace)):
+        if type(value) is Template and value.namespace is namespace:
+            yield value.code
+        elif type(value) is FunctionType and value.__globals__ is namespace:
+            yield from () if {CALL, RUNTIME} & {*value.__code__.co_freevars} else [value.__code__]
+
+
+def _holders_of_code(namespace: dict[str, Any], value: Any) -> Iterable[object]:
+    cls = type(value)
+    if cls is Function:
+        return value._template, *vars(value).values()
+    if cls is FunctionType:
+        is_near = value.__globals__ is namespace or "__wrapped__" in vars(value)
+        return (*vars(value).values(), *gc.get_referents(*(value.__closure__ or ()))) if is_near else ()
+    if issubclass(cls, type):
+        is_own = origin(str(value.__module__), value.__qualname__)[0] == namespace.get("__name__")
+        return vars(value).values() if is_own else ()
+    if issubclass(cls, property | classmethod | staticmethod):
+        return gc.get_referents(value)
+    return getattr(value, "__dict__", {}).values() if cls.__module__ == "functools" else ()
 
 
 def _stored_code(namespace: dict[str, Any]) -> list[CodeType]:

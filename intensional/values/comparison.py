@@ -9,11 +9,11 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
-from intensional.core import shapes
-from intensional.core.errors import ConstraintError
-from intensional.core.hashing import Memo, walk_hash
-from intensional.core.shape import ATOM, FUNCTION, OBJECT, OPAQUE, UNORDERED, Shape, type_name
-from intensional.core.switch import NATIVE, native
+from intensional.errors import ConstraintError
+from intensional.native import NATIVE, native
+from intensional.values import shapes
+from intensional.values.hashing import Memo, walk_hash
+from intensional.values.shape import ATOM, FUNCTION, OBJECT, OPAQUE, UNORDERED, Shape, type_name
 
 Path = tuple["Path", object, int | str] | None
 """The way to a part, backwards: the way to its owner, the owner, and a position or the name of an extra."""
@@ -60,6 +60,21 @@ def walk_order(left: object, right: object, lenient: bool = False) -> int:
 
 
 exact_equal: Callable[[object, object], bool] = native.exact_equal if NATIVE else walk_equal
+
+
+class Exact:
+    """A dict key that compares a value by the exact rules."""
+
+    __slots__ = ("hash", "value")
+
+    def __init__(self, value: object, hash: int) -> None:
+        self.value, self.hash = value, hash
+
+    def __hash__(self) -> int:
+        return self.hash
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is Exact and exact_equal(self.value, other.value)
 
 
 def truth(answer: object) -> bool | None:

@@ -1,19 +1,20 @@
 """Constraints: what a function promises about every closure item."""
 
 import functools
-import inspect
 import operator
 import sys
 from collections.abc import Callable, Iterable
+from types import FunctionType
 from typing import Any, TypeVar, overload
 
-from intensional.core.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNORDERED, Breach
-from intensional.core.comparison import Path, truth
-from intensional.core.display import path_text
-from intensional.core.errors import ConstraintError, UsageError
-from intensional.core.hashing import exact_hash
-from intensional.core.layout import IDENTITY, SHARED, Slot
-from intensional.core.shape import (
+from intensional import _names
+from intensional._names import public, stable
+from intensional.errors import ConstraintError, UsageError
+from intensional.values.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNORDERED, Breach
+from intensional.values.comparison import Path, truth
+from intensional.values.display import path_text
+from intensional.values.hashing import exact_hash
+from intensional.values.shape import (
     ELEMENTS,
     ENTRIES,
     FUNCTION,
@@ -23,7 +24,8 @@ from intensional.core.shape import (
     ByIdentity,
     Shape,
 )
-from intensional.core.shapes import ATOMS, describe, shape_of
+from intensional.values.shapes import ATOMS, describe, shape_of
+from intensional.values.slots import IDENTITY, SHARED, Slot
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,6 +35,7 @@ _HASH, _ORD, _OWN = 1, 2, 4
 _Children = Iterable[tuple[int | str, object]]
 
 
+@public
 class Constraint:
     """A property that all closure items of a function must have. Combine constraints with `&`.
 
@@ -97,7 +100,7 @@ class Constraint:
         if self._protocol and isinstance(value, self._protocol):
             members = vars(self._protocol).items()
             methods = [
-                name for name, m in members if inspect.isfunction(m) and name != "__init__" and m.__name__ == name
+                name for name, m in members if type(m) is FunctionType and name != "__init__" and m.__name__ == name
             ]
             if len(methods) == 1:
                 return getattr(value, methods[0])(*args, **kwargs)
@@ -123,6 +126,9 @@ class Constraint:
 
     def __deepcopy__(self, memo: object) -> "Constraint":
         return self
+
+    def __reduce__(self) -> Any:
+        return _names.reduce_constraint(self)
 
     def __repr__(self) -> str:
         return self._name
@@ -169,10 +175,12 @@ class Constraint:
         )
 
 
+@stable()
 def _no_instance(value: object, /, *args: Any, **kwargs: Any) -> Any:
     """Marks the classes without an instance. It is compared with, and never called."""
 
 
+@stable()
 class _Builtin(Constraint):
     def __init__(self, name: str, checks: int) -> None:
         super().__init__(name)
@@ -224,7 +232,7 @@ def check(constraint: Constraint, slot: Slot, value: Any, site: object) -> None:
     """Raise ConstraintError unless `value` may fill this slot of a function defined at `site`."""
     if type(value) in ATOMS and not constraint._checks & _OWN:
         return
-    if shape_of(type(value)).kind == FUNCTION and value._state[0].constraint is constraint:
+    if shape_of(type(value)).kind == FUNCTION and value._template.constraint is constraint:
         return
     for member in constraint._members:
         if not member._applies(slot):

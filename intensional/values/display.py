@@ -3,10 +3,10 @@
 import threading
 from typing import Any
 
-from intensional.core.breaches import with_article
-from intensional.core.comparison import Difference, Path, first_difference
-from intensional.core.layout import SHARED
-from intensional.core.shape import (
+from intensional._names import is_ours, public
+from intensional.values.breaches import with_article
+from intensional.values.comparison import Difference, Path, first_difference
+from intensional.values.shape import (
     ENTRIES,
     FIELDS,
     FUNCTION,
@@ -18,7 +18,8 @@ from intensional.core.shape import (
     Lenient,
     Shape,
 )
-from intensional.core.shapes import shape_of
+from intensional.values.shapes import shape_of
+from intensional.values.slots import SHARED
 
 _DEPTH, _WIDTH, _LEAF, _BUDGET, _STEPS = 6, 12, 120, 1500, 40
 _BRACKETS: dict[type, str] = {tuple: "()", list: "[]", set: "{}", dict: "{}"}
@@ -49,7 +50,7 @@ class _Printer(threading.local):
             items = [(f"{s.name}=", v) for s, v in zip(template.layout.slots, values, strict=True) if s.mode <= SHARED]
             head = self._spend(f"<intensional {template.label}")
             return f"{head}: {self._list(items)}>" if items else f"{head}>"
-        if shape.meaning == HIDDEN or _is_ours(cls) or not (parts := shape.parts(value)):
+        if shape.meaning == HIDDEN or _prints_briefly(cls) or not (parts := shape.parts(value)):
             return self._leaf(value)
         self._spend(cls.__name__)
         if shape.meaning == ENTRIES:
@@ -89,9 +90,9 @@ class _Printer(threading.local):
         return text
 
 
-def _is_ours(cls: type) -> bool:
+def _prints_briefly(cls: type) -> bool:
     """The library's own classes print their parts with `brief`."""
-    return str(cls.__module__).startswith("intensional.")
+    return is_ours(cls.__module__)
 
 
 def _is_small(root: object) -> bool:
@@ -101,7 +102,7 @@ def _is_small(root: object) -> bool:
         if len(work) > _BUDGET:
             return False
         shape = shape_of(type(value))
-        if shape.kind != FUNCTION and not _is_ours(type(value)):
+        if shape.kind != FUNCTION and not _prints_briefly(type(value)):
             work += shape.parts(value)
             work += shape.extras(value).values() if shape.extras else ()
     return True
@@ -131,6 +132,7 @@ def _steps_text(steps: list[tuple[object, int | str]]) -> str:
     return "".join(f".{at}" if isinstance(at, str) else shape_of(type(owner)).step(owner, at) for owner, at in steps)
 
 
+@public
 def explain(a: object, b: object) -> str | None:
     """The path to the first difference between two values, as text, or None when they are equal.
 
@@ -166,7 +168,7 @@ def _reason(difference: Difference, shape: Shape) -> str:
 
 
 def _function_reason(left: Any, right: Any) -> str:
-    one, other = left._state[0], right._state[0]
+    one, other = left._template, right._template
     if one.label != other.label:
         if repr(one.label) == repr(other.label):
             return f"the labels differ: {one.label} was compiled twice, or runs in two modules"

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from intensional.core import shapes
-from intensional.core.errors import ConstraintError
-from intensional.core.shape import ATOM, FUNCTION, HIDDEN, OBJECT, OPAQUE, UNORDERED
-from intensional.core.switch import NATIVE, native
+from intensional.errors import ConstraintError
+from intensional.native import NATIVE, native
+from intensional.values import shapes
+from intensional.values.reach import reached
+from intensional.values.shape import ATOM, FUNCTION, HIDDEN, OBJECT, OPAQUE, UNORDERED
 
 Memo = dict[int, tuple[object, int | None, bool]]
 """By id: the value, kept alive; its hash, or None while it is being computed; whether it reaches a cycle."""
@@ -98,20 +99,17 @@ exact_hash: Callable[[object], int] = native.exact_hash if NATIVE else walk_hash
 
 def lasting_hash(root: object) -> int | None:
     """The hash of a value that can never change, such as a table of constants; otherwise None."""
-    work: list[Any] = [root]
-    seen = set()
-    while work:
-        value = work.pop()
+    for value in reached([root], _composite_parts):
         cls = type(value)
         shape = shapes.shape_of(cls)
-        if id(value) in seen or shape.kind in (ATOM, OBJECT):
-            continue
-        frozen = getattr(getattr(cls, "__dataclass_params__", None), "frozen", False) or issubclass(
-            cls, tuple | frozenset
+        is_frozen = issubclass(cls, tuple | frozenset) or getattr(
+            getattr(cls, "__dataclass_params__", None), "frozen", False
         )
-        if not frozen or shape.meaning == HIDDEN:
+        if shape.kind not in (ATOM, OBJECT) and (not is_frozen or shape.meaning == HIDDEN):
             return None
-        seen.add(id(value))
-        if not shapes.ATOMS.issuperset(map(type, parts := shape.parts(value))):
-            work += parts
     return exact_hash(root)
+
+
+def _composite_parts(value: object) -> tuple[object, ...]:
+    parts = shapes.shape_of(type(value)).parts(value)
+    return () if shapes.ATOMS.issuperset(map(type, parts)) else parts

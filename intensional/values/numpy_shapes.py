@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from intensional.core.shape import PARTS, Shape, no_step, with_attributes
+from intensional.values.shape import PARTS, Shape, no_step, with_attributes
 
 
 def content_of(array: Any) -> Any:

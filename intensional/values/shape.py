@@ -6,6 +6,9 @@ from operator import attrgetter
 from types import MemberDescriptorType
 from typing import Any, NamedTuple
 
+from intensional._former import stored_name
+from intensional._names import stable
+
 # Kinds of value.
 ATOM = 0  # stands for its key
 PARTS = 1  # stands for its parts, in order
@@ -57,6 +60,7 @@ class Shape(NamedTuple):
     """The text that leads from a value to one of its parts."""
 
 
+@stable()
 class ByIdentity:
     """Marks a part that is compared by identity."""
 
@@ -111,4 +115,5 @@ def with_attributes(shape: Shape, cls: type, known: Iterable[str] = ()) -> Shape
 
 
 def type_name(cls: type) -> tuple[str, str]:
-    return str(cls.__module__), cls.__qualname__
+    """What classes sort by. It does not change when one of the library's own moves."""
+    return stored_name(str(cls.__module__), cls.__qualname__)

@@ -1,16 +1,16 @@
 """Finds the shape of a class, and lets users give one with `register`."""
 
-import dataclasses
 import threading
 import weakref
 from collections.abc import Callable
 from enum import Enum
 from typing import Any, TypeVar
 
-from intensional.core import numpy_shapes, standard_shapes
-from intensional.core.errors import UsageError
-from intensional.core.shape import FIELDS, OBJECT, PARTS, Shape, record, with_attributes
-from intensional.core.switch import NATIVE, native
+from intensional._names import public
+from intensional.errors import UsageError
+from intensional.native import NATIVE, native
+from intensional.values import numpy_shapes, standard_shapes
+from intensional.values.shape import FIELDS, OBJECT, PARTS, Shape, record, with_attributes
 
 T = TypeVar("T")
 
@@ -49,6 +49,7 @@ def describe(cls: type, shape: Shape, sealed: bool = True) -> None:
         _sealed.add(id(cls))
 
 
+@public
 def register(cls: type[T], key: Callable[[T], object]) -> None:
     """Make values of `cls` compare, order and hash as `key(value)` does.
 
@@ -141,7 +142,9 @@ def _work_out(cls: type) -> Shape:
 def _generated_fields(owner: Any, cls: Any) -> list[str] | None:
     """All fields, compared or not, if `owner.__eq__` was written by dataclasses or attrs."""
     code = getattr(vars(owner)["__eq__"], "__code__", None)
-    if code and dataclasses.is_dataclass(owner) and code.co_qualname.startswith("__create_fn__"):
+    if code and hasattr(owner, "__dataclass_fields__") and code.co_qualname.startswith("__create_fn__"):
+        import dataclasses  # slow to load, and loaded already
+
         return [field.name for field in dataclasses.fields(cls)]
     if code and hasattr(owner, "__attrs_attrs__") and code.co_filename.startswith("<attrs generated"):
         return [field.name for field in cls.__attrs_attrs__]

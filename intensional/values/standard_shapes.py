@@ -1,5 +1,6 @@
 """The shapes of built-in and standard-library values: all their visible state, even where `==` ignores some."""
 
+import builtins
 import gc
 import math
 import sys
@@ -10,8 +11,8 @@ from enum import Enum
 from itertools import chain
 from typing import Any
 
-from intensional.core.cpython import FrozenDict
-from intensional.core.shape import (
+from intensional._former import stored_name
+from intensional.values.shape import (
     ATOM,
     ELEMENTS,
     ENTRIES,
@@ -41,7 +42,11 @@ def definition_name(value: Any) -> tuple[str, str] | None:
     if isinstance(value, types.ModuleType):
         return str(vars(value).get("__name__")), ""
     name = value.__qualname__
-    return None if "<" in name and not isinstance(value, type) else (str(getattr(value, "__module__", "")), name)
+    return (
+        None
+        if "<" in name and not isinstance(value, type)
+        else stored_name(str(getattr(value, "__module__", "")), name)
+    )
 
 
 def _member_key(member: Enum) -> tuple[int, Any]:
@@ -131,7 +136,6 @@ _BY_CLASS: dict[type, Shape] = {
     set: _elements(set, UNORDERED),
     frozenset: _elements(frozenset, UNORDERED),
     dict: _mapping(dict.items),
-    FrozenDict: _mapping(lambda value: FrozenDict.items(value)),
     type({}.keys()): _VIEW,
     type({}.items()): _VIEW,
     types.MappingProxyType: _mapping(_proxied, hashable=False, extras=lambda p: {"<mapping>": gc.get_referents(p)}),
@@ -163,6 +167,7 @@ _GETTER = Shape(PARTS, lambda getter: (getter.__reduce__(),), step=no_step)
 # By name, so that describing a class does not import its module.
 _BY_NAME: dict[str, Shape] = {
     "array.array": Shape(ATOM, key=lambda a: (a.typecode, a.tobytes())),
+    "builtins.frozendict": _mapping(lambda value: vars(builtins)["frozendict"].items(value)),
     "collections.Counter": _mapping(dict.items),
     "collections.OrderedDict": _mapping(_proxied),
     "collections.defaultdict": _mapping(dict.items, extras=_named("default_factory")),

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from types import UnionType
 from typing import Any, NoReturn, TypeVar
 
-from intensional.core.errors import UsageError
-from intensional.core.shape import ELEMENTS, ENTRIES, HIDDEN, PARTS, Shape, type_name
-from intensional.core.shapes import describe, shape_of
+from intensional._names import public
+from intensional.errors import UsageError
+from intensional.values.shape import ELEMENTS, ENTRIES, HIDDEN, PARTS, Shape, type_name
+from intensional.values.shapes import describe, shape_of
 
 T = TypeVar("T")
 
@@ -17,6 +18,7 @@ _interned: "weakref.WeakValueDictionary[tuple[int, ...], TypeRep]" = weakref.Wea
 _lock = threading.RLock()
 
 
+@public
 class TypeRep:
     """A class and the representations of its arguments.
 
@@ -81,6 +83,7 @@ class TypeRep:
 describe(TypeRep, Shape(PARTS, lambda rep: (rep.cls, rep.args), step=lambda _, n: (".cls", ".args")[n]))
 
 
+@public
 def typerep(value: object) -> TypeRep:
     """The representation of a value's type, all the way down.
 

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 from intensional import IntensionalError, intensional, memo
 from intensional.cache.keys import reference_simple_key, simple_key
-from tests.core import test_values
 from tests.samples import Box, module
+from tests.values import test_values
 
 
 @pytest.fixture(params=["memory", "file", "mapping"])

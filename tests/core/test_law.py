@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from intensional import Function, Hash, Ord, explain, intensional
-from intensional.core.comparison import exact_equal, walk_equal, walk_order
-from intensional.core.hashing import exact_hash, walk_hash
+from intensional.values.comparison import exact_equal, walk_equal, walk_order
+from intensional.values.hashing import exact_hash, walk_hash
 from tests.samples import Box, build, holding, recipes
 
 SITES = [

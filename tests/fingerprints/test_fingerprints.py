@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from intensional import FingerprintError, IntensionalError, fingerprint, memo, register
-from intensional.core.comparison import exact_equal
-from tests.core import test_values
+from intensional.values.comparison import exact_equal
 from tests.samples import Box, build, recipes
+from tests.values import test_values
 
 
 @settings(max_examples=150)

@@ -10,9 +10,9 @@ import pytest
 from intensional import NATIVE, ConstraintError, IntensionalError
 from intensional.monads import do
 from intensional.search import Engine, Index, LimitError, Search, choose
-from intensional.search.calls import Calls
-from tests.core.test_values import Noted
+from intensional.search.tables.calls import Calls
 from tests.samples import Box
+from tests.values.test_values import Noted
 
 edge, path, out = Index("edge"), Index("path"), Index("out")
 

@@ -90,7 +90,7 @@ def test_solve_goes_on_after_an_error():
 
 @pytest.mark.parametrize("starts", [[0], [0, 1, 2], [900, 5, 0, 500]])
 def test_tail_calls_stay_linear_for_each_caller(starts, monkeypatch):
-    from intensional.search import tracing
+    from intensional.search.tables import tracing
 
     offers, offer = itertools.count(), tracing.TracingTables._offer
     monkeypatch.setattr(tracing.TracingTables, "_offer", lambda *args: (next(offers), offer(*args))[1])

@@ -5,8 +5,8 @@ import pickle
 from pathlib import Path
 
 from intensional import defunctionalize, memo
-from intensional.portable.editions import CURRENT
-from intensional.portable.libraries import PYTHON
+from intensional.fingerprints.editions import CURRENT
+from intensional.fingerprints.libraries import PYTHON
 from tests.samples import module
 from tests.stored import searches, subjects
 

@@ -8,9 +8,9 @@ import pytest
 
 from intensional import NATIVE, explain
 from intensional.core.cpython import KNOWN
-from intensional.portable.fingerprints import Contents
-from intensional.portable.graph import Graph
-from intensional.portable.libraries import PYTHON
+from intensional.fingerprints.contents import ContentRules
+from intensional.fingerprints.graph import Graph
+from intensional.fingerprints.libraries import PYTHON
 from tests.stored import names
 
 FORMAT_1 = Path(__file__).parent / "format1"
@@ -35,5 +35,5 @@ def test_their_fingerprints_are_those_of_the_first_release():
     recorded = json.loads((FORMAT_1 / "fingerprints.json").read_text())
     expected = recorded.get(f"{PYTHON} accelerator" if NATIVE else "", recorded[f"{PYTHON} pure"]).split()
     values = names.values() | {"continuation": names.unequal_values()["continuation"]}
-    found = {name: Graph(Contents(edition=1).expand).digest(value).hex()[:6] for name, value in values.items()}
+    found = {name: Graph(ContentRules(edition=1).expand).digest(value).hex()[:6] for name, value in values.items()}
     assert found == dict(zip(values, expected, strict=True))

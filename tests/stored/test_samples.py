@@ -11,8 +11,8 @@ import pytest
 
 from intensional import StaleCodeError, fingerprint, memo, refunctionalize
 from intensional.core.cpython import KNOWN
-from intensional.portable import editions
-from intensional.portable.libraries import PYTHON
+from intensional.fingerprints import editions
+from intensional.fingerprints.libraries import PYTHON
 from intensional.search import Engine
 from tests.stored import searches, subjects
 

@@ -1,8 +1,8 @@
 """From λR to the untyped λR (Intensional Polymorphism, appendix A.2)."""
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.system import System
 from intensional.calculi.kernel.terms import HOLE, Term, instantiate, instantiate_all, mapped, node, seal
+from intensional.errors import CalculusError
 
 _NOT_TERMS = {"hole", "Type", "int", "string", "arrow", "product", "T", "R", "Pi", "exists", "Typerec"}
 """The trivialization rules do not check a dead branch, so it may hold anything."""

@@ -4,10 +4,10 @@ The body of a label's definition is a `captures` node for each free variable, ar
 """
 
 from intensional.calculi.dependent import cc
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.notation import STATEMENT, Form, Notation
 from intensional.calculi.kernel.reduction import Reduction
 from intensional.calculi.kernel.terms import Term, instantiate, node, ref
+from intensional.errors import CalculusError
 
 
 def _closure(term: Term) -> Term:

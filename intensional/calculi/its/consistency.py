@@ -5,7 +5,6 @@ Clause 1b needs no test: θ holds only the free variables of a function, and its
 
 from collections.abc import Iterable, Iterator
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.terms import (
     Atom,
     Definition,
@@ -16,6 +15,7 @@ from intensional.calculi.kernel.terms import (
     subterms,
     unfolded,
 )
+from intensional.errors import CalculusError
 
 
 def check_consistency(terms: Iterable[Term]) -> None:

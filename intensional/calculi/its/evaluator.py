@@ -6,9 +6,9 @@ from intensional.calculi.its.checker import Checker
 from intensional.calculi.its.consistency import check_consistency
 from intensional.calculi.its.syntax import FALSE, FUNCTIONS, TRUE, Encoding, closure_of
 from intensional.calculi.its.types import key
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.terms import Atom, Term, instantiate, instantiate_all, node, seal, unfolded
 from intensional.calculi.suspension import check_pending
+from intensional.errors import CalculusError
 
 _HOLES = {
     **dict.fromkeys(("apply", "identify", "inspect", "unpack", "hd", "tl", "nil?", "if"), (0,)),

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterable
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.notation import STATEMENT, Form, Notation, constants
 from intensional.calculi.kernel.terms import (
     Atom,
@@ -18,6 +17,7 @@ from intensional.calculi.kernel.terms import (
     with_parts,
 )
 from intensional.calculi.suspension import PENDING, split_pending, suspended, with_pending
+from intensional.errors import CalculusError
 
 BOOL, PPT, TRUE, FALSE = map(Term, ("bool", "ppt", "true", "false"))
 FUNCTIONS = "function", "bare function"

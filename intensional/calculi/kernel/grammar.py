@@ -8,9 +8,9 @@ from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedToken
 
-from intensional.calculi.kernel.errors import CalculusError, Place
 from intensional.calculi.kernel.limits import DEEPEST
 from intensional.calculi.kernel.notation import SPELLINGS, STATEMENT, SYMBOL, Notation, Piece
+from intensional.errors import CalculusError, Position
 
 _PUNCTUATION = {"(": "OPEN", ")": "CLOSE", ":": "COLON", ",": "COMMA", ";": "SEMICOLON"}
 _SLOTS = {"*": "list", "@": "binders", "\\": "abstraction", "#": "NUMBER", '"': "STRING"}
@@ -23,7 +23,7 @@ UNIVERSE = re.compile("U([0-9₀-₉]+)")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 
 
-def too_deep(place: Place) -> CalculusError:
+def too_deep(place: Position) -> CalculusError:
     return CalculusError(f"the program nests more than {DEEPEST:,} deep. Name some of its parts with decl", place)
 
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from intensional.calculi.kernel.errors import CalculusError
+from intensional.errors import CalculusError
 
 T = TypeVar("T")
 

@@ -6,15 +6,17 @@ from typing import Any
 
 from lark import Token
 
-from intensional.calculi.kernel.errors import CalculusError, Place
 from intensional.calculi.kernel.grammar import grammar_of, too_deep
 from intensional.calculi.kernel.limits import DEEPEST
 from intensional.calculi.kernel.notation import Form, Notation
 from intensional.calculi.kernel.primitives import MOST_DIGITS
 from intensional.calculi.kernel.terms import HOLE, Definition, Term, index, with_parts
+from intensional.errors import CalculusError, Position
 
 
-def statements(text: str, notation: Notation, resolve: Callable[[str, Place], Term]) -> Iterator[tuple[Term, Place]]:
+def statements(
+    text: str, notation: Notation, resolve: Callable[[str, Position], Term]
+) -> Iterator[tuple[Term, Position]]:
     """The statements, and last a `main` node for the closing term. `resolve` gives the names that nothing binds."""
     builder = _Builder(notation, resolve)
     *declarations, main = (tree for tree in grammar_of(notation).parse(text).children if not isinstance(tree, Token))
@@ -24,14 +26,14 @@ def statements(text: str, notation: Notation, resolve: Callable[[str, Place], Te
 
 
 class _Builder:
-    def __init__(self, notation: Notation, resolve: Callable[[str, Place], Term]) -> None:
+    def __init__(self, notation: Notation, resolve: Callable[[str, Position], Term]) -> None:
         self._forms = {f"form{at}": form for at, form in enumerate(notation.forms)}
         self._resolve = resolve
         self._levels: dict[str, list[int]] = {}
         self._bound = 0
-        self._starts: dict[int, Place] = {}
+        self._starts: dict[int, Position] = {}
 
-    def start(self, tree: Any) -> Place:
+    def start(self, tree: Any) -> Position:
         path = []
         while not isinstance(tree, Token) and tree.children and id(tree) not in self._starts:
             path.append(id(tree))

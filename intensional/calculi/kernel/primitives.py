@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.limits import budget
 from intensional.calculi.kernel.notation import Form, constants
 from intensional.calculi.kernel.terms import Term
+from intensional.errors import CalculusError
 
 MOST_DIGITS = 4_000
 LONGEST_STRING = 1_000_000

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.limits import budget
 from intensional.calculi.kernel.terms import (
     EMPTY,
@@ -21,6 +20,7 @@ from intensional.calculi.kernel.terms import (
     unfolded,
     with_parts,
 )
+from intensional.errors import CalculusError
 
 View = Callable[[Term], Term]
 Rule = Callable[[Term, View], Term | None]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from intensional.calculi.kernel import parser, printer
-from intensional.calculi.kernel.errors import CalculusError, Place
 from intensional.calculi.kernel.limits import budget
 from intensional.calculi.kernel.notation import Notation
 from intensional.calculi.kernel.reduction import Reduction
 from intensional.calculi.kernel.terms import HOLE, Definition, Term, ref, with_parts
+from intensional.errors import CalculusError, Position
 
 Observer = Callable[[str, Term], None]
 """Gets the name of each rule, and the whole term after it."""
@@ -25,7 +25,7 @@ class System:
         self.definitions: dict[str, Definition] = {}
         self.statements: list[Term] = []
         self.term = self.type = HOLE
-        self.place: Place = 1, 1
+        self.place: Position = 1, 1
         """Of what is being checked, and afterwards of the closing term."""
 
     def read(self, text: str) -> None:
@@ -41,7 +41,7 @@ class System:
                     self.place = place
                     self.define(statement.data)
 
-    def resolve(self, name: str, place: Place) -> Term:
+    def resolve(self, name: str, place: Position) -> Term:
         if name not in self.definitions:
             raise CalculusError(f"expected a name that is in scope, found {name[:80]}", place)
         return ref(self.definitions[name])
@@ -64,7 +64,7 @@ class System:
             self.place = term.places[position]
         return term.parts[position]
 
-    def error(self, rule: str, expected: Term | str, found: Term | str, place: Place | None = None) -> CalculusError:
+    def error(self, rule: str, expected: Term | str, found: Term | str, place: Position | None = None) -> CalculusError:
         wanted, got = (each if isinstance(each, str) else self.brief(each) for each in (expected, found))
         return CalculusError(f"{f'{rule}: ' * bool(rule)}expected {wanted}, found {got}", place or self.place)
 

@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from intensional.calculi.kernel.errors import Place
+from intensional.errors import Position
 
 _serials = itertools.count(1)
 _UNSEALED = 1 << 62
@@ -22,7 +22,7 @@ class Term:
     __slots__ = ("data", "head", "is_final", "mask", "newest", "parts", "places", "tag")
 
     def __init__(
-        self, tag: str, parts: tuple["Term", ...] = (), data: Any = None, places: Sequence[Place] = ()
+        self, tag: str, parts: tuple["Term", ...] = (), data: Any = None, places: Sequence[Position] = ()
     ) -> None:
         mask = newest = 0
         for part in parts:

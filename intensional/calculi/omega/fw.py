@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import ClassVar
 
-from intensional.calculi.kernel.errors import CalculusError
 from intensional.calculi.kernel.notation import STATEMENT, Form, Notation
 from intensional.calculi.kernel.reduction import Reduction
 from intensional.calculi.kernel.terms import Atom, Definition, Term, abstracted, arrows, free_atoms, ref, seal, supplied
@@ -13,6 +12,7 @@ from intensional.calculi.omega import checker
 from intensional.calculi.omega.checker import CONSTRUCTOR, STAR, TERM, Judgement, Omega
 from intensional.calculi.omega.quoters import QUOTERS, Deep
 from intensional.calculi.omega.quoting import Quoter
+from intensional.errors import CalculusError
 
 FORMS = [
     *checker.FORMS,

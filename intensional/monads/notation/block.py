@@ -6,22 +6,24 @@ from collections.abc import Awaitable, Callable, Iterable
 from types import CellType, CodeType, FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, Protocol, overload
 
-from intensional.core import shapes
+from intensional import _names
+from intensional._names import public, stable
 from intensional.core.application import call_site
-from intensional.core.constraints import Constraint, Hash
 from intensional.core.decorator import checked_options
-from intensional.core.display import brief
-from intensional.core.layout import IDENTITY, LINK, MISSING, UNBOUND
-from intensional.core.site import CELL, site_of
-from intensional.core.switch import NATIVE, native
+from intensional.core.site import site_of
 from intensional.core.variables import contents, exempt_mode, module_mode, module_value, present_value
-from intensional.monads.errors import DoError
+from intensional.errors import DoError
 from intensional.monads.monad import Monad
 from intensional.monads.notation import runtime
 from intensional.monads.notation.program import CALL, program_of
 from intensional.monads.notation.syntax import RUNTIME
 from intensional.monads.parameters import A, B, M, S
 from intensional.monads.step import Outside, Setting, Step
+from intensional.native import NATIVE, native
+from intensional.values import shapes
+from intensional.values.constraints import Constraint, Hash
+from intensional.values.display import brief
+from intensional.values.slots import CELL, IDENTITY, LINK, MISSING, UNBOUND
 
 if TYPE_CHECKING:
     from intensional.monads.coroutine import Coroutine, CoroutineOver
@@ -36,6 +38,16 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 
 
+class _LastCall(NamedTuple):
+    """The accelerator reads it by position."""
+
+    values: tuple[object, ...]
+    """Of the outside variables."""
+    entrance: Callable[[tuple[Any, ...]], Any]
+    """Calls the block with those."""
+    epoch: int
+
+
 class Block:
     """One decorated `async def`."""
 
@@ -48,8 +60,7 @@ class Block:
         self._cells = dict(zip(fn.__code__.co_freevars, fn.__closure__ or (), strict=True))
         self._unchanged = self._function(self.program.unchanged, self._cells)
         self._is_unchanged: Callable[..., bool] = self._unchanged
-        self._last: tuple[tuple[object, ...], Callable[[Any], Any], int] | None = None
-        """The values of the outside variables, what calls the block with those, and the epoch. C reads it too."""
+        self._last: _LastCall | None = None
 
     def function(self) -> FunctionType:
         """What the user calls."""
@@ -61,7 +72,7 @@ class Block:
     def call(self, arguments: tuple[Any, ...]) -> Any:
         last = self._last
         try:
-            fresh = last is not None and last[2] == shapes.epoch and self._is_unchanged(*last[0])
+            fresh = last is not None and last.epoch == shapes.epoch and self._is_unchanged(*last.values)
         except NameError:
             fresh = False
         if last is None or not fresh:
@@ -70,8 +81,8 @@ class Block:
             values = tuple(outside[variable][1] for variable in self.program.outside)
             # The compiled test would fail on a name that is not bound, and would run a lazy import.
             self._is_unchanged = self._same_values if any(value is MISSING for value in values) else self._unchanged
-            last = self._last = (values, entrance, shapes.epoch)
-        return last[1](arguments)
+            last = self._last = _LastCall(values, entrance, shapes.epoch)
+        return last.entrance(arguments)
 
     def _same_values(self, *values: object) -> bool:
         return all(self._read(*variable) is value for variable, value in zip(self.program.outside, values, strict=True))
@@ -82,6 +93,9 @@ class Block:
             return contents(self._cells[name])
         read = present_value if name in site_of(self.fn.__code__).optional else module_value
         return read(self.setting.namespace, name)
+
+    def __reduce__(self) -> Any:
+        return _names.reduce_block(self)
 
     def _caller(self) -> object:
         scopes = self.fn.__globals__, self.fn.__builtins__
@@ -177,6 +191,7 @@ def do(monad: _Declares[B], constraint: Constraint = ..., *, by_identity: Iterab
 def do(
     monad: type[M], constraint: Constraint = ..., *, by_identity: Iterable[str] = ...
 ) -> Callable[[Callable[P, Awaitable[Any]]], Callable[P, M]]: ...
+@public
 def do(monad: Any, constraint: Constraint = Hash, *, by_identity: Iterable[str] = ()) -> Any:
     """Compile an `async def` to a function that gives a value of `monad`: `await` is bind, and `return` is pure.
 
@@ -212,6 +227,7 @@ def block_of(function: object) -> Block | None:
     return None
 
 
+@stable()
 class Capture(NamedTuple):
     """What the continuation of one `await` captures."""
 
@@ -225,6 +241,7 @@ class Capture(NamedTuple):
         return f"line {self.line}, after {self.text}: {', '.join(self.locals) or 'no locals'}{outside}"
 
 
+@public
 def captures(block: Callable[..., Any]) -> tuple[Capture, ...]:
     """For each `await` of a block, the variables that its continuation captures.
 

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from types import FunctionType, ModuleType
 from typing import Any
 
-from intensional.monads.errors import DoError
+from intensional.errors import DoError
+from intensional.values.reach import reached
 
 
 def guard(returned: Any) -> tuple[Any, ...]:
@@ -41,19 +42,13 @@ def _shared_cells(probe: Any) -> dict[int, str]:
 
 
 def _reached(result: tuple[Any, ...], cells: dict[int, str]) -> str | None:
-    work, seen = list(result), set()
-    while work:
-        value = work.pop()
-        if id(value) in cells:
-            return cells[id(value)]
-        if id(value) not in seen and gc.is_tracked(value) and not issubclass(type(value), type | ModuleType):
-            seen.add(id(value))
-            work += _referents(value)
-    return None
+    return next((cells[id(value)] for value in reached(result, _referents) if id(value) in cells), None)
 
 
 def _referents(value: Any) -> Iterable[object]:
     if type(value) is FunctionType:
         return value.__closure__, value.__defaults__, value.__kwdefaults__
-    # Not into modules, which lead everywhere.
+    # Not into classes or modules, which lead everywhere.
+    if not gc.is_tracked(value) or issubclass(type(value), type | ModuleType):
+        return ()
     return [r for r in gc.get_referents(value) if type(r) is not dict or "__builtins__" not in r]

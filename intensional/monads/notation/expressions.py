@@ -7,7 +7,7 @@ from typing import Any
 
 from intensional.monads.notation import syntax
 from intensional.monads.notation.graph import BasicBlock, Jump, Suspend
-from intensional.monads.notation.syntax import Place, assign, at, has_await, load, runtime
+from intensional.monads.notation.syntax import Operand, assign, at, has_await, load, runtime
 
 # Calls that give parts of what they are given, and make none.
 _PART_METHODS = ("get", "setdefault", "items", "keys", "values")
@@ -118,7 +118,7 @@ class ExpressionLowering:
             test = self.expression(test)
             self.add(at(test, ast.If(test, [jump(yes, test)], [])), jump(no, test))
 
-    def operands(self, places: list[Place], owner: ast.AST | None = None, keep_all: bool = False) -> None:
+    def operands(self, places: list[Operand], owner: ast.AST | None = None, keep_all: bool = False) -> None:
         """Lower operands in place. Those before the last `await` are evaluated now, and kept."""
         awaiting = [n for n, place in enumerate(places) if has_await(syntax.get(place))]
         last = len(places) if keep_all else max(awaiting, default=-1)
@@ -166,7 +166,7 @@ class ExpressionLowering:
             return False
         return node.id not in self.local or node.id in self.by_identity
 
-    def _keep_operand(self, node: ast.expr, place: Place, owner: ast.AST | None) -> ast.expr:
+    def _keep_operand(self, node: ast.expr, place: Operand, owner: ast.AST | None) -> ast.expr:
         """What `*`, `**` and an f-string's field do to an operand happens before the `await` too."""
         in_dict = isinstance(owner, ast.Dict) and place[0] is owner.values and owner.keys[place[1]] is None
         if isinstance(node, ast.Starred):

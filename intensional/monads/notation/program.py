@@ -7,10 +7,10 @@ import os
 import weakref
 from dataclasses import dataclass
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
-from intensional.core.site import CELL, site_of
-from intensional.monads.errors import DoError
+from intensional.core.site import site_of
+from intensional.errors import DoError
 from intensional.monads.notation import closures, escapes, source, syntax
 from intensional.monads.notation.emit import Emitter, Resumption, plain_definition
 from intensional.monads.notation.expressions import note_sketches
@@ -20,11 +20,18 @@ from intensional.monads.notation.lowering import Lowering
 from intensional.monads.notation.refusals import refuse_unsupported
 from intensional.monads.notation.syntax import RUNTIME, at, load, runtime
 from intensional.monads.step import Point
+from intensional.values.slots import CELL
 
 CALL = "$call"
 """The free variable through which a block's function reaches its `Block`."""
 COMPILED = "compiled"
-"""A note on each of a program's `sites`: the block's code, weakly; its `by_identity`; and the site's number."""
+"""The key of a `Compiled` note on each of a program's `sites`."""
+
+
+class Compiled(NamedTuple):
+    block: weakref.ref[CodeType]
+    by_identity: frozenset[str]
+    number: int
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,12 @@ class Program:
     """Takes a value for each of `outside`, and tells whether the variables still hold those."""
     sites: list[CodeType]
     """The code that functions of the block get their labels from: each point's, then each nested function's."""
+
+
+def point_of(marker: CodeType, block: CodeType, namespace: dict[str, Any]) -> Point:
+    """The point whose continuations have this code as their label."""
+    note: Compiled = site_of(marker).notes[COMPILED]
+    return program_of(block, namespace, note.by_identity).points[note.number]
 
 
 def program_of(code: CodeType, namespace: dict[str, Any], by_identity: frozenset[str]) -> Program:
@@ -100,22 +113,30 @@ class _Compiler:
         )
 
         compiled = [self._point(point, emitter) for point in points]
+        self._link(points, compiled, lowering.unchecked)
+        outside = tuple(sorted(compiled[0].outside - {(RUNTIME, CELL)}))
+        return Program(compiled, self._entry(points[0]), outside, self._unchanged(outside), self._sites(compiled))
+
+    def _link(self, points: list[Resumption], compiled: list[Point], unchecked: set[str]) -> None:
+        """Tell each point which can follow it, and which of their locals may be new there."""
+        by_start = {point.start: point for point in points}
         for point, result in zip(points, compiled, strict=True):
             blocks = reachable(point.start, across_awaits=False)
             assigned = self._assigned(blocks) | {point.result} | set(self.parameters if point.number == 0 else ())
-            checked = assigned - lowering.unchecked - self.by_identity
+            checked = assigned - unchecked - self.by_identity
             for after in (by_start[node.target] for block in blocks for node in block.suspensions):
                 result.changed[after.number] = tuple(n for n, name in enumerate(after.held) if name in checked)
             result.points = compiled
         _spread_outside(compiled)
+
+    def _sites(self, compiled: list[Point]) -> list[CodeType]:
         functions = [code for code in self._canonical if code.co_flags & inspect.CO_OPTIMIZED]
         functions = [code for code in functions if not code.co_name.endswith(("comp>", "<genexpr>"))]
         functions.sort(key=lambda code: (site_of(code).line, site_of(code).column))
         sites = [*(point.marker for point in compiled), *functions]
         for number, code in enumerate(sites):
-            site_of(code).notes[COMPILED] = (weakref.ref(self.code), self.by_identity, number)
-        outside = tuple(sorted(compiled[0].outside - {(RUNTIME, CELL)}))
-        return Program(compiled, self._entry(points[0]), outside, self._unchanged(outside), sites)
+            site_of(code).notes[COMPILED] = Compiled(weakref.ref(self.code), self.by_identity, number)
+        return sites
 
     def _resumption(self, number: int, node: Any, start: BasicBlock, result: str, live: frozenset[str]) -> Resumption:
         place = f"{os.path.basename(self.code.co_filename)}:{node.lineno}"

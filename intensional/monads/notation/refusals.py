@@ -7,7 +7,7 @@ from types import CodeType
 from typing import Any
 
 from intensional.core.site import site_of
-from intensional.monads.errors import DoError
+from intensional.errors import DoError
 from intensional.monads.notation.syntax import Comprehension, has_await, inside, walk
 
 _GUARDS = {ast.Try: "try", ast.TryStar: "try", ast.With: "with"}

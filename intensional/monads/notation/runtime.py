@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from types import BuiltinMethodType, MethodType
 from typing import Any
 
-from intensional.core.display import brief
-from intensional.core.layout import VALUE
-from intensional.core.shape import PARTS, ByIdentity, Lenient, Shape, no_step
-from intensional.core.shapes import ATOMS, describe
+from intensional._names import stable
 from intensional.core.variables import exempt_mode
 from intensional.monads.arguments import frozen, in_order
 from intensional.monads.step import UNSET
+from intensional.values.display import brief
+from intensional.values.shape import PARTS, ByIdentity, Lenient, Shape, no_step
+from intensional.values.shapes import ATOMS, describe
+from intensional.values.slots import VALUE
 
 __all__ = ["UNSET", "ByIdentity", "NameError", "dict", "len", "list", "tuple", "type"]
 
@@ -20,6 +21,7 @@ FIXED: set[type] = {list, dict, set}
 """Classes whose attributes never change, so that it does not matter when one is read."""
 
 
+@stable()
 class Held:
     """An operand from outside the block, kept across an `await`. It is compared by identity if need be."""
 
@@ -35,6 +37,7 @@ class Held:
         return brief(self.value)
 
 
+@stable()
 class HeldSequence(tuple[Any, ...]):
     """The same for the elements of a `for` loop."""
 

@@ -15,7 +15,7 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from intensional.core.site import site_of
-from intensional.monads.errors import DoError
+from intensional.errors import DoError
 
 DEFINITION = "definition"
 """A note on the site of an `async def` that the compiler has itself compiled, as part of an enclosing block."""

@@ -6,38 +6,38 @@ from typing import Any, TypeVar
 
 N = TypeVar("N", bound=ast.AST)
 
-Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
-Scope = Function | Comprehension | ast.ClassDef
+Scope = FunctionNode | Comprehension | ast.ClassDef
 
-Place = tuple[Any, Any]
+Operand = tuple[Any, Any]
 """Where a child is kept: a node and a field, or a list and an index."""
 
 RUNTIME = "$runtime"
 """The free variable through which compiled code reaches the `runtime` module. No user can spell it."""
 
 
-def get(place: Place) -> Any:
+def get(place: Operand) -> Any:
     return place[0][place[1]] if isinstance(place[0], list) else getattr(*place)
 
 
-def put(place: Place, node: ast.AST) -> None:
+def put(place: Operand, node: ast.AST) -> None:
     if isinstance(place[0], list):
         place[0][place[1]] = node
     else:
         setattr(place[0], place[1], node)
 
 
-def operands(node: ast.AST) -> list[Place]:
+def operands(node: ast.AST) -> list[Operand]:
     """The expressions that `node` evaluates in its own scope, in order."""
-    places: list[Place] = []
+    places: list[Operand] = []
     if isinstance(node, Comprehension):
         places = [(node.generators[0], "iter")]
     elif isinstance(node, ast.Dict):
         places = [(side, at) for at in range(len(node.keys)) for side in (node.keys, node.values)]
     elif isinstance(node, ast.NamedExpr):
         places = [(node, "value")]
-    elif isinstance(node, Function):
+    elif isinstance(node, FunctionNode):
         lists = (getattr(node, "decorator_list", []), node.args.defaults, node.args.kw_defaults)
         places = [(items, at) for items in lists for at in range(len(items))]
         places += [(argument, "annotation") for argument in parameters(node)] + [(node, "returns")] * hasattr(
@@ -51,7 +51,7 @@ def operands(node: ast.AST) -> list[Place]:
     return [place for place in places if isinstance(get(place), ast.expr)]
 
 
-def parameters(function: Function) -> list[ast.arg]:
+def parameters(function: FunctionNode) -> list[ast.arg]:
     a = function.args
     return [argument for argument in (*a.posonlyargs, *a.args, a.vararg, *a.kwonlyargs, a.kwarg) if argument]
 

@@ -1,5 +1,5 @@
 /* The key of arguments that are plain data. `simple_key` in cache/keys.py is the reference. */
-#include "native.h"
+#include "../native.h"
 #include <marshal.h>
 
 enum { OWN_KEY, MARSHALLED, NOT_SIMPLE };

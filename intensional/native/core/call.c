@@ -1,5 +1,5 @@
 /* Calling a function. calling.py is the reference for building what runs. */
-#include "native.h"
+#include "../native.h"
 
 /* The plain function for the usual layouts. NULL with no error set if Python must build it. */
 static PyObject *build_runner(Function *self)

@@ -1,5 +1,5 @@
 /* The Function type. function.py is the reference, and surface.py gives both the rest of their behaviour. */
-#include "native.h"
+#include "../native.h"
 
 int is_template(PyObject *object)
 {
@@ -218,6 +218,7 @@ static PyGetSetDef getsets[] = {
 };
 
 static PyMemberDef members[] = {
+    {"_template", T_OBJECT, offsetof(Function, template), READONLY, NULL},
     {"_hints", T_OBJECT, offsetof(Function, hints), 0, NULL},
     {"_proved", T_OBJECT, offsetof(Function, proved), 0, NULL},
     {"__dictoffset__", T_PYSSIZET, offsetof(Function, dict), READONLY, NULL},

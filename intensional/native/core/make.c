@@ -1,5 +1,5 @@
 /* Making a function from a template that capture.py has worked out before. */
-#include "native.h"
+#include "../native.h"
 
 #define SETS 1024
 #define WAYS 4
@@ -262,7 +262,7 @@ static PyGetSetDef maker_getsets[] = {{"__dict__", PyObject_GenericGetDict, NULL
 
 PyTypeObject MakerType = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "intensional.core._native.Maker",
+    .tp_name = "intensional.native._accelerator.Maker",
     .tp_basicsize = sizeof(Maker),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL,
     .tp_vectorcall_offset = offsetof(Maker, vectorcall),

@@ -1,5 +1,5 @@
 /* Calls a do-block whose outside variables are as they were. `Block.call` is the reference, and gets the rest. */
-#include "native.h"
+#include "../native.h"
 
 typedef struct {
     PyObject_HEAD
@@ -104,7 +104,7 @@ static PyMemberDef members[] = {{"__self__", T_OBJECT, offsetof(Caller, block), 
 
 PyTypeObject CallerType = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "intensional.core._native.Caller",
+    .tp_name = "intensional.native._accelerator.Caller",
     .tp_basicsize = sizeof(Caller),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_HAVE_VECTORCALL,
     .tp_new = new_caller,

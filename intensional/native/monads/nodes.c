@@ -1,45 +1,12 @@
 /* Quick ways to build the monadic values that inner loops make: the Python methods are the reference. */
-#include "search.h"
+#include "nodes.h"
 
-Py_ssize_t op_offset, a_offset, b_offset, name_offset, merge_offset;
-PyTypeObject *SearchType, *IndexType;
+Py_ssize_t operation_offset, first_offset, second_offset;
+PyObject *spare_node;
 
 static PyTypeObject *ComputationType;
-static PyObject *python_methods[2];
-static PyObject *spare; /* a Search that nothing refers to, kept to save freeing one and making the next */
 
-static PyObject *make_node(PyTypeObject *type, long operation, PyObject *a, PyObject *b)
-{
-    PyObject *node = spare;
-    if (node != NULL && type == SearchType) {
-        spare = NULL;
-        PyObject_GC_Track(node);
-    } else if ((node = type->tp_alloc(type, 0)) == NULL) {
-        return NULL;
-    }
-    MEMBER(node, op_offset) = PyLong_FromLong(operation); /* small, so it cannot fail */
-    MEMBER(node, a_offset) = Py_NewRef(a);
-    MEMBER(node, b_offset) = Py_NewRef(b);
-    return node;
-}
-
-/* Takes a reference. */
-void recycle(PyObject *request)
-{
-    if (Py_REFCNT(request) == 1 && Py_IS_TYPE(request, SearchType)) {
-        Py_CLEAR(MEMBER(request, op_offset));
-        Py_CLEAR(MEMBER(request, a_offset));
-        Py_CLEAR(MEMBER(request, b_offset));
-        if (spare == NULL && Py_REFCNT(request) == 1) {
-            PyObject_GC_UnTrack(request);
-            spare = request;
-            return;
-        }
-    }
-    Py_DECREF(request);
-}
-
-static Py_ssize_t offset_of(PyObject *type, const char *name)
+Py_ssize_t offset_of(PyObject *type, const char *name)
 {
     PyObject *member = PyObject_GetAttrString(type, name);
     Py_ssize_t offset = -1;
@@ -51,7 +18,7 @@ static Py_ssize_t offset_of(PyObject *type, const char *name)
     return offset;
 }
 
-static int install(PyObject *type, const char *name, PyObject *descriptor)
+int install(PyObject *type, const char *name, PyObject *descriptor)
 {
     int status = descriptor ? PyObject_SetAttrString(type, name, descriptor) : -1;
     Py_XDECREF(descriptor);
@@ -69,8 +36,8 @@ static PyObject *node(PyObject *type, PyObject *const *args, Py_ssize_t nargs)
 PyObject *accelerate_nodes(PyObject *Py_UNUSED(module), PyObject *type)
 {
     static PyMethodDef method = {"_node", (PyCFunction)(void (*)(void))node, METH_FASTCALL | METH_CLASS, NULL};
-    if ((op_offset = offset_of(type, "_op")) < 0 || (a_offset = offset_of(type, "_a")) < 0 ||
-        (b_offset = offset_of(type, "_b")) < 0)
+    if ((operation_offset = offset_of(type, "_operation")) < 0 || (first_offset = offset_of(type, "_first")) < 0 ||
+        (second_offset = offset_of(type, "_second")) < 0)
         return NULL;
     ComputationType = (PyTypeObject *)Py_NewRef(type);
     return install(type, "_node", PyDescr_NewClassMethod(ComputationType, &method)) < 0 ? NULL : Py_NewRef(Py_None);
@@ -95,7 +62,7 @@ static PyObject *construct_list(PyObject *type, PyObject *const *args, size_t na
     return self;
 }
 
-static int is_monad(PyObject *type)
+int is_monad(PyObject *type)
 {
     if (ComputationType != NULL && PyType_Check(type) && PyType_IsSubtype((PyTypeObject *)type, ComputationType))
         return 1;
@@ -108,55 +75,5 @@ PyObject *accelerate_constructor(PyObject *Py_UNUSED(module), PyObject *type)
     if (!is_monad(type))
         return NULL;
     ((PyTypeObject *)type)->tp_vectorcall = construct_list;
-    Py_RETURN_NONE;
-}
-
-static PyObject *in_python(int which, PyObject *self, PyObject *const *args, Py_ssize_t nargs, PyObject *kwnames)
-{
-    PyObject *method = PyMethod_New(python_methods[which], self);
-    PyObject *result = method ? PyObject_Vectorcall(method, args, nargs, kwnames) : NULL;
-    Py_XDECREF(method);
-    return result;
-}
-
-static PyObject *lookup(PyObject *self, PyObject *const *args, Py_ssize_t nargs, PyObject *kwnames)
-{
-    if (nargs != 1 || kwnames != NULL)
-        return in_python(0, self, args, nargs, kwnames);
-    return make_node(SearchType, OP_LOOKUP, self, args[0]);
-}
-
-static PyObject *insert(PyObject *self, PyObject *const *args, Py_ssize_t nargs, PyObject *kwnames)
-{
-    if (nargs != 2 || kwnames != NULL)
-        return in_python(1, self, args, nargs, kwnames);
-    PyObject *pair = PyTuple_New(2);
-    if (pair == NULL)
-        return NULL;
-    FIELD(pair, 0) = Py_NewRef(args[0]);
-    FIELD(pair, 1) = Py_NewRef(args[1]);
-    PyObject *request = make_node(SearchType, OP_INSERT, self, pair);
-    Py_DECREF(pair);
-    return request;
-}
-
-PyObject *accelerate_index(PyObject *Py_UNUSED(module), PyObject *args)
-{
-    static PyMethodDef methods[] = {
-        {"lookup", (PyCFunction)(void (*)(void))lookup, METH_FASTCALL | METH_KEYWORDS,
-         "lookup($self, key)\n--\n\nEach value under `key`, present and future."},
-        {"insert", (PyCFunction)(void (*)(void))insert, METH_FASTCALL | METH_KEYWORDS,
-         "insert($self, key, value)\n--\n\nAdd `value` under `key`."},
-    };
-    PyObject *index, *search;
-    if (!PyArg_ParseTuple(args, "O!O", &PyType_Type, &index, &search) || !is_monad(search) ||
-        (name_offset = offset_of(index, "name")) < 0 || (merge_offset = offset_of(index, "merge")) < 0)
-        return NULL;
-    IndexType = (PyTypeObject *)Py_NewRef(index);
-    SearchType = (PyTypeObject *)Py_NewRef(search);
-    for (int n = 0; n < 2; n++)
-        if ((python_methods[n] = PyObject_GetAttrString(index, methods[n].ml_name)) == NULL ||
-            install(index, methods[n].ml_name, PyDescr_NewMethod(IndexType, &methods[n])) < 0)
-            return NULL;
     Py_RETURN_NONE;
 }

@@ -1,4 +1,4 @@
-/* Writes the tables out as plain lists, and builds them up again. search/snapshot.py describes the rows. */
+/* Writes the tables out as plain lists, and builds them up again. search/tables/snapshot.py describes the rows. */
 #include "search.h"
 
 #define NODE(id) (self->nodes.at[id])

@@ -1,4 +1,4 @@
-/* The search engine's tables. search/tables.py is the reference, and says what they mean.
+/* The search engine's tables. search/tables/reference.py is the reference, and says what they mean.
  *
  * Values and nodes are numbered, so that once a value has been hashed, offering it to any number of nodes
  * touches only integers. Arrays move when they grow: keep a number, not a pointer, across any call.
@@ -6,10 +6,7 @@
 #ifndef INTENSIONAL_SEARCH_H
 #define INTENSIONAL_SEARCH_H
 
-#include "native.h"
-
-/* monads/machine.py and search/requests.py */
-enum { OP_PURE, OP_BIND, OP_MAP, OP_THEN, OP_CALL, OP_RESUME, OP_LIFT, OP_CHOOSE, OP_LOOKUP, OP_INSERT, OP_ITEMS };
+#include "../monads/nodes.h"
 
 typedef uint32_t Id;
 #define NO_ID UINT32_MAX
@@ -89,12 +86,9 @@ typedef struct {
 
 extern PyTypeObject TablesType, *SearchType, *IndexType;
 
-/* nodes.c: monadic values are Python objects with three slots, which C reads by offset */
-extern Py_ssize_t op_offset, a_offset, b_offset, name_offset, merge_offset;
-#define MEMBER(object, offset) (*(PyObject **)((char *)(object) + (offset)))
+/* requests.c */
+extern Py_ssize_t name_offset, merge_offset;
 void recycle(PyObject *request);
-PyObject *accelerate_nodes(PyObject *module, PyObject *computation);
-PyObject *accelerate_constructor(PyObject *module, PyObject *monad);
 PyObject *accelerate_index(PyObject *module, PyObject *args);
 
 /* sets.c */

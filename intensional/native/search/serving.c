@@ -221,8 +221,8 @@ static int call(Tables *self, PyObject *step, PyObject *arguments, Id receiver)
 static inline long operation_of(PyObject *request)
 {
     Py_ssize_t operation;
-    if (!PyObject_TypeCheck(request, SearchType) || !MEMBER(request, op_offset) || !MEMBER(request, a_offset) ||
-        !MEMBER(request, b_offset) || !small_int(MEMBER(request, op_offset), &operation))
+    if (!PyObject_TypeCheck(request, SearchType) || !MEMBER(request, operation_offset) || !MEMBER(request, first_offset) ||
+        !MEMBER(request, second_offset) || !small_int(MEMBER(request, operation_offset), &operation))
         return -1;
     return (long)operation;
 }
@@ -231,14 +231,14 @@ int serve(Tables *self, PyObject *request, Id receiver, Id site)
 {
     long operation;
     while ((operation = operation_of(request)) >= OP_BIND && operation <= OP_THEN) {
-        PyObject *second = MEMBER(request, b_offset);
+        PyObject *second = MEMBER(request, second_offset);
         int is_new = 1;
         Id waiting = site_of_operation(self, operation, second);
         if (waiting == NO_ID || (receiver = find_node(self, waiting, receiver, &second, 1, &is_new)) == NO_ID)
             return -1;
-        request = MEMBER(request, a_offset);
+        request = MEMBER(request, first_offset);
     }
-    PyObject *a = operation < 0 ? NULL : MEMBER(request, a_offset), *b = a ? MEMBER(request, b_offset) : NULL;
+    PyObject *a = operation < 0 ? NULL : MEMBER(request, first_offset), *b = a ? MEMBER(request, second_offset) : NULL;
     Id slot;
     switch (operation) {
     case OP_INSERT:
@@ -312,7 +312,7 @@ static inline int serve_result(Tables *self, Id id, PyObject *result)
         return -1;
     Site *after = &self->sites.at[exit.site - 1];
     long operation = operation_of(request);
-    if (operation == OP_CHOOSE && PyTuple_GET_SIZE(MEMBER(request, a_offset)) == 0)
+    if (operation == OP_CHOOSE && PyTuple_GET_SIZE(MEMBER(request, first_offset)) == 0)
         return 0;
     if (after->is_last && operation == OP_PURE)
         return offer(self, receiver, NONE_ID);

@@ -247,7 +247,7 @@ static PyMemberDef members[] = {
 
 PyTypeObject TablesType = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "intensional.core._native.Tables",
+    .tp_name = "intensional.native._accelerator.Tables",
     .tp_basicsize = sizeof(Tables),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
     .tp_new = create,

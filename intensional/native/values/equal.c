@@ -1,5 +1,5 @@
 /* Exact equality, without recursion. comparison.py is the reference, and gets the rare cases in one batch. */
-#include "native.h"
+#include "../native.h"
 
 typedef struct {
     PyObject *left, *right;

@@ -1,5 +1,5 @@
 /* The exact hash, without recursion. hashing.py is the reference, and says how cycles are treated. */
-#include "native.h"
+#include "../native.h"
 
 typedef struct {
     PyObject *value;
@@ -272,7 +272,7 @@ static PySequenceMethods hasher_as_sequence = {.sq_length = (lenfunc)hasher_leng
 
 PyTypeObject HasherType = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "intensional.core._native.Hasher",
+    .tp_name = "intensional.native._accelerator.Hasher",
     .tp_basicsize = sizeof(Hasher),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC,
     .tp_new = PyType_GenericNew,

@@ -1,5 +1,5 @@
 /* The order of small values from one site. Everything else goes to comparison.py. */
-#include "native.h"
+#include "../native.h"
 
 #define UNKNOWN 2
 

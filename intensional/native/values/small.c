@@ -1,6 +1,6 @@
 /* Hashes and compares the commonest composites by plain recursion: tuples, NamedTuples and frozensets of a few dozen
  * parts. Nothing here runs Python code or fails. What is larger, or of another class, is left to the walks. */
-#include "native.h"
+#include "../native.h"
 
 #define MOST_PARTS 96
 #define KNOWN_TYPES 64

@@ -1,5 +1,5 @@
 /* The two containers that the walks need: a map keyed by address, and a stack that starts on the C stack. */
-#include "native.h"
+#include "../native.h"
 
 static Entry *place_of(const Table *table, PyObject *key)
 {

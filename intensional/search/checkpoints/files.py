@@ -5,25 +5,28 @@ import os
 import shutil
 import struct
 import zlib
+from contextvars import ContextVar
 
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
-from intensional.search.errors import CheckpointError
+from intensional.errors import CheckpointError, UsageError
+from intensional.values.display import brief
 
-Path = str | os.PathLike[str]
+FilePath = str | os.PathLike[str]
+
+IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored", default=())
+"""The `ignore` of a `load` that is under way. `pickle` has no other way to pass it to the engine's state."""
 
 FORMAT = 1
 _MAGIC = b"intensional checkpoint\n"
 _HEADER = struct.Struct(">BQI")  # the version, then the length and the CRC-32 of the body
 
 
-def checked_path(path: Path) -> str:
+def checked_path(path: FilePath) -> str:
     if not isinstance(path, str | os.PathLike):
         raise UsageError(f"a checkpoint needs a path, not {brief(path)}.")
     return os.fsdecode(path)
 
 
-def write(path: Path, body: bytes) -> None:
+def write(path: FilePath, body: bytes) -> None:
     target = os.path.realpath(checked_path(path))
     if os.path.exists(target) and not os.path.isfile(target):
         raise CheckpointError(f"cannot save to {os.fspath(path)}: it is not a regular file.")
@@ -51,7 +54,7 @@ def write(path: Path, body: bytes) -> None:
             os.close(descriptor)
 
 
-def read(path: Path) -> bytes:
+def read(path: FilePath) -> bytes:
     name = checked_path(path)
     with open(name, "rb") as file:
         magic, header = file.read(len(_MAGIC)), file.read(_HEADER.size)

@@ -16,36 +16,35 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from intensional._names import stable
 from intensional.core.annotations import ANNOTATIONS, stored_annotations
-from intensional.core.display import a_or_an
-from intensional.core.errors import IntensionalError
-from intensional.core.layout import MISSING
 from intensional.core.site import site_of
 from intensional.core.variables import contents
-from intensional.monads.errors import DoError
+from intensional.errors import DoError, IntensionalError, StaleCodeError
+from intensional.fingerprints.definitions import is_importable
+from intensional.fingerprints.editions import CURRENT
+from intensional.fingerprints.libraries import library_of, module_name
 from intensional.monads.notation.source import DEFINITION, definition_of
-from intensional.portable import by_value
-from intensional.portable.by_value import Call, Packing, copying_pickler, main_namespace
-from intensional.portable.definitions import is_importable
-from intensional.portable.editions import CURRENT
-from intensional.portable.errors import StaleCodeError
-from intensional.portable.libraries import library_of, module_name
-from intensional.portable.places import Place, find, import_namespace, is_module, place_of
-from intensional.portable.survey import WHOLE, Name, Survey, Variable
+from intensional.search.checkpoints.survey import WHOLE, ModuleVariable, Name, Survey
+from intensional.transport.pickles import by_value
+from intensional.transport.pickles.by_value import MAIN, Packing, main_namespace
+from intensional.transport.pickles.picklers import Call, decorated_again, dumped, pickler
+from intensional.transport.places import Place, find, import_namespace, is_module, place_of
+from intensional.values.display import a_or_an
+from intensional.values.slots import MISSING
 
-Key = tuple[str, str]
+VariableKey = tuple[str, str]
 """A module and a variable."""
 
-MAIN = "__main__"
 _OWNER = "owner"
 _ATTRIBUTES = ("__defaults__", "__dict__", "__doc__", "__kwdefaults__", "__module__", "__name__")
 _registering = threading.Lock()
 
 
 class Parcel(NamedTuple):
-    digests: dict[Key, bytes | None]
+    digests: dict[VariableKey, bytes | None]
     """The variables that the receiver must have. A log has no digest."""
-    definitions: frozenset[Key]
+    definitions: frozenset[VariableKey]
     """Which of them, and which other names, hold the code that is referred to."""
     data: bytes
 
@@ -54,7 +53,11 @@ class Packer(Packing):
     """One run of cloudpickle. `named` are the variables that the receiver has, and `trusted` tells their modules."""
 
     def __init__(
-        self, survey: Survey, named: Collection[Variable], trusted: Callable[[dict[str, Any]], bool], owner: object
+        self,
+        survey: Survey,
+        named: Collection[ModuleVariable],
+        trusted: Callable[[dict[str, Any]], bool],
+        owner: object,
     ) -> None:
         super().__init__(0)
         self._survey, self._named, self._trusted = survey, named, trusted
@@ -68,7 +71,7 @@ class Packer(Packing):
         self._carriers: dict[int, FunctionType] = {}
         self._copied: dict[int, object] = {}
         self._file = io.BytesIO()
-        self._pickler = self._new_pickler()
+        self._pickler = pickler(copies=True, reduce=self._reduce, persistent_id=self._persistent_id)(self._file)
 
     def pack(self, values: object) -> Parcel:
         self._dump(values)
@@ -84,7 +87,7 @@ class Packer(Packing):
         parcel = self.pack([*shared, *(Call(getattr, (carrier, "__globals__")) for carrier in carriers)])
         return parcel, [*shared, *(carrier.__globals__ for carrier in carriers)]
 
-    # What `pickling` asks, about each intensional function.
+    # What `by_label` asks, about each intensional function.
 
     def may_import(self, namespace: dict[str, Any]) -> bool:
         return bool(library_of(namespace)) or self._trusted(namespace)
@@ -115,31 +118,25 @@ class Packer(Packing):
         with _by_value(copied), by_value.under(self):
             self._pickler.dump(values)
 
-    def _new_pickler(self) -> pickle.Pickler:
-        packer, known = self, self._survey.objects
-
-        class Pickler(copying_pickler()):  # type: ignore[misc]
-            def persistent_id(self, thing: object) -> object:
-                found = packer._ids.get(id(thing))
-                if found is None and (id(thing) in known or isinstance(thing, CodeType | type | FunctionType)):
-                    packer._copied[id(thing)] = thing
-                return found
-
-            def reducer_override(self, thing: Any) -> Any:
-                if type(thing) is CodeType:
-                    # Some versions of cloudpickle blank the file's name, which tracebacks need.
-                    arguments = (Call(*self.dispatch_table[CodeType](thing)), thing.co_filename)
-                    return load_code, arguments, packer._notes(thing), None, None, annotate_code
-                if id(thing) in packer._nameless:
-                    raise pickle.PicklingError(
-                        f"it holds {a_or_an(type(thing))} from a set in {packer._nameless[id(thing)]!r}, and nothing "
-                        "tells that from the others there. Give each an attribute of its own, or keep them in a list"
-                    )
-                return packer._reduce(thing) or super().reducer_override(thing)
-
-        return Pickler(self._file, protocol=5)
+    def _persistent_id(self, thing: object) -> object:
+        found = self._ids.get(id(thing))
+        if found is None and (id(thing) in self._survey.objects or isinstance(thing, CodeType | type | FunctionType)):
+            self._copied[id(thing)] = thing
+        return found
 
     def _reduce(self, thing: Any) -> tuple[Any, ...] | None:
+        if type(thing) is CodeType:
+            # Some versions of cloudpickle blank the file's name, which tracebacks need.
+            arguments = (Call(*self._pickler.dispatch_table[CodeType](thing)), thing.co_filename)
+            return load_code, arguments, self._notes(thing), None, None, annotate_code
+        if id(thing) in self._nameless:
+            raise pickle.PicklingError(
+                f"it holds {a_or_an(type(thing))} from a set in {self._nameless[id(thing)]!r}, and nothing "
+                "tells that from the others there. Give each an attribute of its own, or keep them in a list"
+            )
+        return self._reduce_definition(thing)
+
+    def _reduce_definition(self, thing: Any) -> tuple[Any, ...] | None:
         if isinstance(thing, ModuleType) and not library_of(vars(thing)) and not self._trusted(vars(thing)):
             used = {v.name: v.value for v in self._survey.variables.values() if v.namespace is vars(thing)}
             return ModuleType, (thing.__name__,), used
@@ -151,7 +148,7 @@ class Packer(Packing):
             state = {n: v for n, v in cells.items() if v is not MISSING}, attributes
             return load_own_function, (tuple(place),), state, None, None, fill_function
         if id(thing) in self._survey.objects:
-            return by_value.decorated_again(thing)
+            return decorated_again(thing)
         return None
 
     def _notes(self, code: CodeType) -> tuple[object, object]:
@@ -177,20 +174,25 @@ def _by_value(names: Iterable[str]) -> Iterator[None]:
         yield
 
 
+@stable()
 def load_own_site(place: tuple[Any, ...]) -> tuple[CodeType, dict[str, Any]]:
-    namespace = main_namespace() if place[0] == MAIN else import_namespace(Place(*place))
-    return find(Place(*place), namespace), namespace
+    found = Place(*place)
+    namespace = main_namespace() if found.module == MAIN else import_namespace(found)
+    return find(found, namespace), namespace
 
 
+@stable()
 def load_copied_site(code: CodeType, carrier: FunctionType) -> tuple[CodeType, dict[str, Any]]:
     return code, carrier.__globals__
 
 
+@stable()
 def load_own_function(place: tuple[Any, ...]) -> FunctionType:
     code, namespace = load_own_site(place)
     return FunctionType(code, namespace, closure=tuple(CellType() for _ in code.co_freevars))
 
 
+@stable()
 def fill_function(function: Any, state: tuple[dict[int, object], dict[str, object]]) -> None:
     for position, value in state[0].items():
         function.__closure__[position].cell_contents = value
@@ -198,10 +200,12 @@ def fill_function(function: Any, state: tuple[dict[int, object], dict[str, objec
         setattr(function, name, value)
 
 
+@stable()
 def load_code(code: CodeType, file: str) -> CodeType:
     return code.replace(co_filename=file)
 
 
+@stable()
 def annotate_code(code: CodeType, notes: tuple[frozenset[str], object]) -> None:
     site_of(code).module_cells = notes[0]
     if notes[1]:
@@ -214,9 +218,9 @@ class Unpacker(pickle.Unpickler):
     def __init__(self, parcel: Parcel, ignore: Collection[str], owner: object = None, edition: int = CURRENT) -> None:
         super().__init__(io.BytesIO(parcel.data))
         self._owner = owner
-        self._variables: dict[Key, Variable] = {}
+        self._variables: dict[VariableKey, ModuleVariable] = {}
         self.missing = [key for key in sorted(parcel.definitions) if key[1] not in _namespace(key[0])]
-        self.changed: list[Key] = []
+        self.changed: list[VariableKey] = []
         survey = Survey(edition=edition)
         for key, digest in parcel.digests.items():
             variable = survey.variable(_namespace(key[0]), key[1])
@@ -230,7 +234,7 @@ class Unpacker(pickle.Unpickler):
     def persistent_load(self, pid: Any) -> object:
         if pid == _OWNER:
             return self._owner
-        key: Key = pid[0]
+        key: VariableKey = pid[0]
         name: Name = pid[1]
         variable = self._variables[key]
         if name != WHOLE and name not in variable.objects:
@@ -250,19 +254,19 @@ def is_library_or_module(namespace: dict[str, Any]) -> bool:
     return is_module(namespace) and module_name(namespace["__name__"]) != MAIN
 
 
-def listed(keys: list[Key]) -> str:
+def listed(keys: list[VariableKey]) -> str:
     names = [repr(name) if module == MAIN else f"{name!r} of {module}" for module, name in keys]
     return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
 
 
-def culprit(survey: Survey, named: Collection[Variable], error: BaseException) -> str:
+def culprit(survey: Survey, named: Collection[ModuleVariable], error: BaseException) -> str:
     """Why packing failed, with the variable that is to blame if it is one."""
     if isinstance(error, RecursionError) or isinstance(error.__cause__, RecursionError):
         return "a value is nested too deeply to pickle"
     copied = [(v.name, v.value) for v in survey.variables.values() if v not in named]
     for name, value in (*copied, *((name, value) for name, value, _ in survey.enclosed)):
         try:
-            by_value.copied(None if callable(value) or isinstance(value, ModuleType) else value)
+            dumped(None if callable(value) or isinstance(value, ModuleType) else value, pickler(copies=True))
         except (TypeError, ValueError, pickle.PicklingError, IntensionalError) as cause:
             return f"the variable {name!r} cannot be pickled ({cause}). Keep it in a module that can be imported"
     return str(error).rstrip(".")

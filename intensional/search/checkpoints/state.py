@@ -1,51 +1,60 @@
-"""Teaches `pickle` about engines. `docs/formats.md` describes the state.
+"""What a pickled engine holds. `docs/formats.md` describes the state.
 
 The bulk of the tables is pickled once, and refers by number to its code and to what is compared by identity.
 Those are packed in up to three parcels, since the receiver may have all of the main script, only its classes,
 or none of it.
 """
 
-import copyreg
 import io
 import pickle
 from collections.abc import Callable
 from typing import Any
 
+from intensional._names import stable
 from intensional.core.function import Function
-from intensional.core.shape import OBJECT, ByIdentity
-from intensional.core.shapes import shape_of
+from intensional.errors import CheckpointError, StaleCodeError, require_format
+from intensional.fingerprints import editions
+from intensional.fingerprints.libraries import PYTHON, module_name
 from intensional.monads.notation.runtime import Held, HeldSequence
 from intensional.monads.step import Step
-from intensional.portable import editions
-from intensional.portable.by_value import main_namespace
-from intensional.portable.errors import StaleCodeError, require_format
-from intensional.portable.libraries import PYTHON, module_name
-from intensional.portable.parcels import MAIN, Key, Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
-from intensional.portable.survey import Survey, Variable
-from intensional.search.engine import IGNORED, Engine
-from intensional.search.errors import CheckpointError
+from intensional.search.checkpoints.files import IGNORED
+from intensional.search.checkpoints.parcels import (
+    Packer,
+    Parcel,
+    Unpacker,
+    VariableKey,
+    culprit,
+    is_library_or_module,
+    listed,
+)
+from intensional.search.checkpoints.survey import ModuleVariable, Survey
 from intensional.search.requests import Index
-from intensional.search.snapshot import Snapshot
+from intensional.search.tables.snapshot import Snapshot
+from intensional.search.workspace import Workspace
+from intensional.transport.pickles.by_value import MAIN, main_namespace
+from intensional.transport.pickles.picklers import dumped, pickler
+from intensional.values.shape import OBJECT, ByIdentity
+from intensional.values.shapes import shape_of
 
 _CODE = (Function, Step, Index, type, ByIdentity, Held, HeldSequence)
-_ENGINE_ATTRIBUTES = frozenset(vars(Engine()))
+_ENGINE_ATTRIBUTES = frozenset(vars(Workspace()))
 
 
-class BulkPickler(pickle.Pickler):
-    """Sets aside, in `kept`, whatever is more than data."""
+def pickle_bulk(value: object) -> tuple[bytes, list[object]]:
+    """A pickle of the data in `value`, and the list of whatever is more than data, to which it refers by number."""
+    kept: list[object] = []
 
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file, protocol=5)
-        self.kept: list[object] = []
-
-    def reducer_override(self, thing: Any) -> Any:
+    def set_aside(thing: object) -> tuple[Any, ...] | None:
         cls = type(thing)
         if thing is kept_object or not (issubclass(cls, _CODE) or shape_of(cls).kind == OBJECT):
-            return NotImplemented
-        self.kept.append(thing)
-        return kept_object, (len(self.kept) - 1,)
+            return None
+        kept.append(thing)
+        return kept_object, (len(kept) - 1,)
+
+    return dumped(value, pickler(copies=False, reduce=set_aside)), kept
 
 
+@stable()
 def kept_object(number: int) -> object:
     """Stands in the bulk for the list of what was set aside."""
     raise CheckpointError("the tables of an engine cannot be loaded without its rules.")
@@ -57,17 +66,17 @@ class _BulkUnpickler(pickle.Unpickler):
         self._kept = kept
 
     def find_class(self, module: str, name: str) -> Any:
-        is_ours = (module, name) == (__name__, kept_object.__name__)
-        return self._kept.__getitem__ if is_ours else super().find_class(module, name)
+        found = super().find_class(module, name)
+        return self._kept.__getitem__ if found is kept_object else found
 
 
-def _state(engine: Engine) -> tuple[Any, ...]:
+def state_of(engine: Workspace) -> tuple[Any, ...]:
     with engine._idle("save"):
         attributes = {name: value for name, value in vars(engine).items() if name not in _ENGINE_ATTRIBUTES}
-        pickler, survey, named = BulkPickler(file := io.BytesIO()), Survey(), list[Variable]()
+        survey, named = Survey(), list[ModuleVariable]()
         try:
-            pickler.dump(tuple(engine._snapshot()))
-            survey.visit(kept := [pickler.kept, attributes])
+            bulk, set_aside = pickle_bulk(tuple(engine._snapshot()))
+            survey.visit(kept := [set_aside, attributes])
             parcels = []
             for named, trusted in _choices(survey):
                 try:
@@ -77,10 +86,10 @@ def _state(engine: Engine) -> tuple[Any, ...]:
                         raise
         except (TypeError, ValueError, AttributeError, RecursionError, pickle.PicklingError) as error:
             raise CheckpointError(f"cannot save this engine: {culprit(survey, named, error)}.") from error
-    return editions.CURRENT, PYTHON, parcels, file.getvalue()
+    return editions.CURRENT, PYTHON, parcels, bulk
 
 
-def _choices(survey: Survey) -> list[tuple[list[Variable], Callable[[dict[str, Any]], bool]]]:
+def _choices(survey: Survey) -> list[tuple[list[ModuleVariable], Callable[[dict[str, Any]], bool]]]:
     """For each parcel, the variables that it names and the namespaces whose code it names."""
     main, variables = main_namespace(), list(survey.variables.values())
     imported = [variable for variable in variables if is_library_or_module(variable.namespace)]
@@ -96,7 +105,7 @@ def _choices(survey: Survey) -> list[tuple[list[Variable], Callable[[dict[str, A
     return choices
 
 
-def _set_state(engine: Engine, state: tuple[Any, ...]) -> None:
+def restore(engine: Workspace, state: tuple[Any, ...]) -> None:
     require_format(state[0], editions.NEWEST, "a pickled engine")
     edition, python, parcels, bulk = state
     if python != PYTHON:
@@ -104,13 +113,13 @@ def _set_state(engine: Engine, state: tuple[Any, ...]) -> None:
             f"cannot load an engine that Python {python} saved: this is Python {PYTHON}, which cannot tell whether "
             f"its rules have changed. Load it with Python {python}."
         )
-    Engine.__init__(engine)
+    Workspace.__init__(engine)
     kept, attributes = _unpack([Parcel(*parcel) for parcel in parcels], engine, edition)
     vars(engine).update(attributes)
     engine._restore([Snapshot(*_BulkUnpickler(bulk, kept).load())])
 
 
-def _unpack(parcels: list[Parcel], engine: Engine, edition: int) -> Any:
+def _unpack(parcels: list[Parcel], engine: Workspace, edition: int) -> Any:
     for parcel in parcels:
         unpacker = Unpacker(parcel, IGNORED.get(), engine, edition)
         # A script that lacks the rules may use the names of their variables for other things.
@@ -137,18 +146,10 @@ def _unpack(parcels: list[Parcel], engine: Engine, edition: int) -> Any:
     raise StaleCodeError(f"cannot load this engine: its rules need {listed(unpacker.missing)}, which is not defined.")
 
 
-def _renamed(parcel: Parcel, missing: list[Key]) -> list[Key]:
+def _renamed(parcel: Parcel, missing: list[VariableKey]) -> list[VariableKey]:
     """The script's definitions that have gone, if others show that it is the same script."""
     main = main_namespace()
     defined = [key for key in sorted(parcel.definitions) if key[0] == MAIN]
     if all(key in missing or isinstance(main[key[1]], type) for key in defined):
         return []
     return [key for key in defined if key in missing and key[1] not in IGNORED.get()]
-
-
-def _reduce(engine: Engine, protocol: int) -> tuple[Any, ...]:
-    return copyreg._reconstructor, (type(engine), object, None), _state(engine)  # type: ignore[attr-defined]
-
-
-Engine.__reduce_ex__ = _reduce  # type: ignore[method-assign,assignment]
-Engine.__setstate__ = _set_state  # type: ignore[attr-defined]

@@ -14,19 +14,21 @@ from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from intensional.core import shapes
-from intensional.core.layout import MISSING
-from intensional.core.shape import OBJECT
-from intensional.core.shapes import ATOMS, shape_of
-from intensional.core.site import GLOBAL
-from intensional.core.variables import is_ours, module_value
-from intensional.portable.code import Summary, summary_of
-from intensional.portable.definitions import CACHE_WRAPPER, is_importable
-from intensional.portable.editions import CURRENT
-from intensional.portable.fingerprints import Tolerant
-from intensional.portable.graph import Expansion, Graph
-from intensional.portable.libraries import library_named, library_of, module_name
-from intensional.search.engine import Engine
+from intensional._former import stored_name
+from intensional._names import is_ours
+from intensional.core.variables import module_value
+from intensional.fingerprints.code import Summary, summary_of
+from intensional.fingerprints.contents import TolerantRules
+from intensional.fingerprints.definitions import CACHE_WRAPPER, is_importable
+from intensional.fingerprints.editions import CURRENT
+from intensional.fingerprints.graph import Expansion, Graph
+from intensional.fingerprints.libraries import library_named, library_of, module_name
+from intensional.search.workspace import Workspace
+from intensional.values import shapes
+from intensional.values.reach import reached
+from intensional.values.shape import OBJECT
+from intensional.values.shapes import ATOMS, shape_of
+from intensional.values.slots import GLOBAL, MISSING
 
 Name = tuple[bytes, int]
 """An object within a variable: its digest, and which one it is of those with that digest."""
@@ -36,7 +38,7 @@ _WRITES = frozenset([("add",), ("append",), ("appendleft",), ("extend",)])
 
 
 @dataclass(eq=False)
-class Variable:
+class ModuleVariable:
     namespace: dict[str, Any]
     name: str
     value: Any
@@ -47,24 +49,24 @@ class Variable:
     """What is in it that a copy would not equal."""
     nameless: list[object] = field(default_factory=list)
     """The look-alikes that only sets hold. The order of a set differs between processes."""
-    reached: "set[Variable]" = field(default_factory=set)
+    reached: "set[ModuleVariable]" = field(default_factory=set)
 
     @property
     def key(self) -> tuple[str, str]:
         return module_name(self.namespace.get("__name__")), self.name
 
 
-class Survey(Tolerant):
+class Survey(TolerantRules):
     def __init__(self, ignore: Iterable[str] = (), edition: int = CURRENT) -> None:
         super().__init__(ignore, edition)
-        self.variables: dict[tuple[int, str], Variable] = {}
+        self.variables: dict[tuple[int, str], ModuleVariable] = {}
         self.enclosed: list[tuple[str, Any, bytes]] = []
         """The variables that are not a module's, each with its value and its digest."""
         self.objects: dict[int, object] = {}
         """Everything met that a copy would not equal, by address."""
         self.has_engine = self.has_imports = False
-        self._waiting: deque[Variable] = deque()
-        self._current: Variable | None = None
+        self._waiting: deque[ModuleVariable] = deque()
+        self._current: ModuleVariable | None = None
 
     def visit(self, values: Iterable[object]) -> None:
         self._digest(list(values))
@@ -74,7 +76,7 @@ class Survey(Tolerant):
         self.enclosed += [(name, v, self._digest(v).digest(v)) for name, v in variables if name not in self.ignore]
         self._finish()
 
-    def variable(self, namespace: dict[str, Any], name: str) -> Variable | None:
+    def variable(self, namespace: dict[str, Any], name: str) -> ModuleVariable | None:
         found = self._note(namespace, name)
         self._finish()
         return found
@@ -99,13 +101,8 @@ class Survey(Tolerant):
 
     def _places_outside_sets(self, root: object) -> dict[int, int]:
         """Numbers what can be reached without entering a set, by address."""
-        places: dict[int, int] = {}
-        work = [root]
-        while work:
-            if id(value := work.pop()) not in places:
-                places[id(value)] = len(places)
-                work += self._parts.get(id(value), ())
-        return places
+        found = reached([root], lambda value: self._parts.get(id(value), ()))
+        return {id(value): number for number, value in enumerate(found)}
 
     def _digest(self, root: object) -> Graph:
         self._met: list[object] = []
@@ -118,14 +115,14 @@ class Survey(Tolerant):
         self.enclosed += [(name, value, graph.digest(value)) for name, value in list(self._cells)]
         return graph
 
-    def _note(self, namespace: dict[str, Any], name: str, is_read: bool = True) -> Variable | None:
+    def _note(self, namespace: dict[str, Any], name: str, is_read: bool = True) -> ModuleVariable | None:
         value = module_value(namespace, name) if name in namespace else MISSING
-        self.has_engine |= isinstance(value, Engine)
-        if value is MISSING or isinstance(value, Engine) or name in self.ignore:
+        self.has_engine |= isinstance(value, Workspace)
+        if value is MISSING or isinstance(value, Workspace) or name in self.ignore:
             return None
         variable = self.variables.get((id(namespace), name))
         if variable is None:
-            variable = self.variables[id(namespace), name] = Variable(namespace, name, value)
+            variable = self.variables[id(namespace), name] = ModuleVariable(namespace, name, value)
             self._waiting.append(variable)
         variable.is_read |= is_read or type(value) not in (list, set, deque)
         if self._current:
@@ -134,33 +131,30 @@ class Survey(Tolerant):
 
     def expand(self, value: Any) -> Expansion:
         cls = type(value)
-        if issubclass(cls, Engine):
+        if issubclass(cls, Workspace):
             self.has_engine = True
             return Expansion(["engine"])
         if callable(value) and type(name := _own_name(value)) is str:  # the same on both back ends
             return Expansion(["intensional", name])
-        is_definition = issubclass(cls, type | FunctionType | CACHE_WRAPPER)
-        if is_definition and is_importable(value) and not library_named(value.__module__):
-            variable = self._note(vars(sys.modules[value.__module__]), value.__qualname__.partition(".")[0])
-            if variable and variable.value is value and variable is not self._current:
-                return Expansion(["variable", *variable.key])
+        is_named = issubclass(cls, type | FunctionType | CACHE_WRAPPER) and is_importable(value)
+        is_public = is_named and library_named(value.__module__)
+        if is_named and not is_public and (variable := self._variable_that_is(value)):
+            return Expansion(["variable", *variable.key])
         shape = shape_of(cls)
-        is_public = is_definition and is_importable(value) and library_named(value.__module__)
         if (shape.kind == OBJECT or not shape.hashable) and not is_public and not issubclass(cls, Enum | ModuleType):
             self._met.append(value)
-        if cls is defaultdict and value.default_factory in (list, set, dict, int, tuple, frozenset):
-            # Reading adds to it.
-            blank = value.default_factory()
-            entries = [entry for entry in value.items() if type(entry[1]) is not type(blank) or entry[1]]
-            expansion = Expansion(["defaultdict", value.default_factory, *entries])
-        else:
-            expansion = super().expand(value)
+        expansion = _without_blanks(value) or super().expand(value)
         if id(value) in shapes.keys:
             expansion = Expansion([*expansion.parts, "<key>", shapes.keys[id(value)]])
         if parts := [part for part in expansion.parts if type(part) not in ATOMS]:
             self._met_sets |= expansion.unordered
             self._parts[id(value)] = [] if expansion.unordered else parts
         return expansion
+
+    def _variable_that_is(self, definition: Any) -> ModuleVariable | None:
+        """None for the one that is being digested, and for a definition that is only inside a variable."""
+        variable = self._note(vars(sys.modules[definition.__module__]), definition.__qualname__.partition(".")[0])
+        return variable if variable and variable.value is definition and variable is not self._current else None
 
     def reads(
         self, namespace: dict[str, Any], variable: str, source: int, value: Any, summary: Summary, is_live: bool
@@ -220,8 +214,19 @@ class Survey(Tolerant):
         return "any"
 
 
+def _without_blanks(value: Any) -> Expansion | None:
+    """A defaultdict without the empty entries that merely reading it adds."""
+    if type(value) is not defaultdict or value.default_factory not in (list, set, dict, int, tuple, frozenset):
+        return None
+    blank: type = type(value.default_factory())
+    entries = [(key, part) for key, part in value.items() if type(part) is not blank or part]
+    return Expansion(["defaultdict", value.default_factory, *entries])
+
+
 def _own_name(value: Any) -> object:
     """The name of one of this library's functions or classes."""
     is_ours_by_name = is_ours(type(value).__module__) or type(value) in (FunctionType, type)
     name = getattr(value, "__qualname__", None) if is_ours_by_name else None
-    return name if name and is_ours(value.__module__) and is_importable(value) else None
+    return (
+        stored_name(value.__module__, name)[1] if name and is_ours(value.__module__) and is_importable(value) else None
+    )

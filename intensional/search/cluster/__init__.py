@@ -2,11 +2,11 @@
 
 import importlib.util
 
-from intensional.search.errors import EngineError
+from intensional.errors import EngineError
 
 if importlib.util.find_spec("distributed") is None:
     raise EngineError('a run on a cluster needs Dask: pip install "intensional-functions[dask]".')
 
-from intensional.cluster.rounds import run
+from intensional.search.cluster.rounds import run
 
 __all__ = ["run"]

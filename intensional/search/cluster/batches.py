@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from intensional.cluster.wire import TravelError, Wire
-from intensional.search.nodes import CHANNEL, CONTINUATION, SLOT, TABLE, Node, value_of
-from intensional.search.steps import OperationStep
-from intensional.search.tables import Tables
+from intensional.errors import EngineError
+from intensional.search.cluster.wire import Wire
+from intensional.search.tables.nodes import CHANNEL, CONTINUATION, SLOT, TABLE, Node, value_of
+from intensional.search.tables.reference import Tables
+from intensional.search.tables.steps import OperationStep
 
 Message = tuple[str, Any, Any, Any, Any]
 """The name of a method of `Partition`, and its arguments: two nodes, a step or an index, and the key of a value."""
@@ -46,7 +47,7 @@ def dumps(wire: Wire, value: object) -> bytes:
     try:
         return wire.dumps(value)
     except Exception as error:
-        raise TravelError(f"a value cannot travel to another worker, since it cannot be pickled: {error}.") from error
+        raise EngineError(f"a value cannot travel to another worker, since it cannot be pickled: {error}.") from error
 
 
 def decode(wire: Wire, tables: Tables, batch: Batch) -> Iterator[Message]:

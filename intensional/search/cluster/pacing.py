@@ -9,9 +9,9 @@ import time
 from collections.abc import Collection
 from typing import NamedTuple
 
-from intensional.cluster.partition import Partition
 from intensional.monads.step import Step
-from intensional.search.steps import AnyStep
+from intensional.search.cluster.partition import Partition
+from intensional.search.tables.steps import AnyStep
 
 ROUND_SECONDS = 0.5
 _FIRST_QUOTA = 64

@@ -8,16 +8,16 @@ exists, empty, in each other partition that mentions it, and an operation on it 
 from collections import defaultdict, deque
 from typing import Any
 
-from intensional.cluster.batches import Batch, Message, decode, encode
-from intensional.cluster.placement import key_place, partition_of, value_place
-from intensional.cluster.wire import Wire
 from intensional.monads.machine import PURE, THEN
 from intensional.monads.step import Step
-from intensional.search.calls import Calls
-from intensional.search.nodes import Contents, Node, Site, value_of
+from intensional.search.cluster.batches import Batch, Message, decode, encode
+from intensional.search.cluster.placement import key_place, partition_of, value_place
+from intensional.search.cluster.wire import Wire
 from intensional.search.requests import Index, Search
-from intensional.search.steps import AnyStep, OperationStep, Steps, UnsharedCall
-from intensional.search.tables import Tables
+from intensional.search.tables.calls import Calls
+from intensional.search.tables.nodes import IndexContents, Node, StepSite, value_of
+from intensional.search.tables.reference import Tables
+from intensional.search.tables.steps import AnyStep, OperationStep, Steps, UnsharedCall
 
 
 class Partition(Tables):
@@ -56,7 +56,7 @@ class Partition(Tables):
 
     # The operations of the tables, each sent to where it belongs.
 
-    def _step(self, node: Node, site: Site, key: object) -> None:
+    def _step(self, node: Node, site: StepSite, key: object) -> None:
         try:
             self.is_checking = True
             super()._step(node, site, key)
@@ -76,7 +76,7 @@ class Partition(Tables):
         elif not self._send(home, "_on_offer", node, key=key) and node.site:
             self._count_duplicate(node.site)
 
-    def _insert(self, slot: Node, value: object, site: Site | None) -> None:
+    def _insert(self, slot: Node, value: object, site: StepSite | None) -> None:
         key = self._key(value)
         self.wire.require(value, lambda: f"a value of {_described(slot)}")
         step = site.step if site and type(site.step) is Step else None
@@ -92,7 +92,7 @@ class Partition(Tables):
         else:
             self._send(self._home(source), "_on_subscribe", source, consumer)
 
-    def _listen(self, contents: Contents, listener: Node) -> None:
+    def _listen(self, contents: IndexContents, listener: Node) -> None:
         for home in range(self.count):
             self._send(home, "_on_listen", None, listener, contents.index)
 
@@ -185,13 +185,13 @@ class Partition(Tables):
     def _key(self, value: Any, lasting: bool = True) -> object:
         return super()._key(value, lasting=False)  # or every copy that arrives would be kept
 
-    def _site(self, step: AnyStep) -> Site:
+    def _site(self, step: AnyStep) -> StepSite:
         if self.is_checking and step not in self._sites and type(step) is not OperationStep:
             inner = step.step if type(step) is UnsharedCall else step
             self.wire.require(inner, lambda: f"the block {step.name} at {step.site[1]}")
         return super()._site(step)
 
-    def _contents(self, index: Index[Any, Any]) -> Contents:
+    def _contents(self, index: Index[Any, Any]) -> IndexContents:
         if self.is_checking and index.name not in self._indexes:
             self.wire.require(index, lambda: str(index))
         return super()._contents(index)
@@ -205,7 +205,7 @@ class Partition(Tables):
             self._places[slot] = key_place((index.name, key))
         return slot
 
-    def _continuation(self, site: Site, held: tuple[Any, ...], receiver: Node) -> Node:
+    def _continuation(self, site: StepSite, held: tuple[Any, ...], receiver: Node) -> Node:
         node = self._nodes.get((site, self._key(held), receiver))
         if node is None:
             self._require_held(site, held)
@@ -213,14 +213,14 @@ class Partition(Tables):
             self._places[node] = hash((_step_place(site.step), value_place(held, True), self._places[receiver]))
         return node
 
-    def _new_table(self, site: Site, arguments: tuple[Any, ...]) -> tuple[Node, Node]:
+    def _new_table(self, site: StepSite, arguments: tuple[Any, ...]) -> tuple[Node, Node]:
         self._require_held(site, arguments)
         table, body = super()._new_table(site, arguments)
         self._places[table] = self._places[body] = _call_place(site.step, arguments)
         self._bodies[table] = body
         return table, body
 
-    def _require_held(self, site: Site, held: tuple[Any, ...]) -> None:
+    def _require_held(self, site: StepSite, held: tuple[Any, ...]) -> None:
         name, place, variables = site.step.site
         for at, value in enumerate(held if self.is_checking else ()):
             what = "a function" if type(site.step) is OperationStep else f"the variable {variables[at]!r}"

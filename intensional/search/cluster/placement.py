@@ -9,9 +9,9 @@ from enum import Enum
 from typing import Any
 
 from intensional.core.function import Function
-from intensional.core.shape import ATOM, FIELDS, FUNCTION, OBJECT, OPAQUE, UNORDERED, ByIdentity
-from intensional.core.shapes import shape_of
 from intensional.monads.monad import Comparable
+from intensional.values.shape import ATOM, FIELDS, FUNCTION, OBJECT, OPAQUE, UNORDERED, ByIdentity
+from intensional.values.shapes import shape_of
 
 _DEPTH = 8
 
@@ -70,7 +70,7 @@ class _Walk:
             return self.value(object.__getstate__(value), depth) if self._by_attributes and _is_plain(value) else 0
         places = [self.value(part, depth) for part in shape.parts(value)]
         if shape.kind == FUNCTION:
-            places.append(_text(value._state[0].layout.site.qualname))
+            places.append(_text(value._template.layout.site.qualname))
         return hash(tuple(sorted(places) if shape.kind == UNORDERED else places))
 
     def key(self, key: Any, depth: int) -> int:

@@ -10,25 +10,23 @@ from typing import Any
 
 from distributed import Client
 
-from intensional.cluster import tasks
-from intensional.cluster.batches import Batch
-from intensional.cluster.pacing import FIRST_PACE, Pace
-from intensional.cluster.partition import Scatter
-from intensional.cluster.rules import Sender, Shipment
-from intensional.cluster.wire import TravelError, Wire
 from intensional.core.application import call_site
-from intensional.core.display import brief
-from intensional.core.errors import UsageError
-from intensional.portable.errors import StaleCodeError
-from intensional.search.engine import Engine
-from intensional.search.errors import EngineError
-from intensional.search.snapshot import Snapshot, restore
+from intensional.errors import EngineError, StaleCodeError, UsageError
+from intensional.search.cluster import tasks
+from intensional.search.cluster.batches import Batch
+from intensional.search.cluster.pacing import FIRST_PACE, Pace
+from intensional.search.cluster.partition import Scatter
+from intensional.search.cluster.rules import Sender, Shipment
+from intensional.search.cluster.wire import Wire
+from intensional.search.tables.snapshot import Snapshot, restore
 from intensional.search.watching import Watch
+from intensional.search.workspace import Workspace
+from intensional.values.display import brief
 
 _log = logging.getLogger("intensional.cluster")
 
 
-def run(engine: Engine, client: Any, limit: int, watch: Watch, ignore: Collection[str]) -> None:
+def run(engine: Workspace, client: Any, limit: int, watch: Watch, ignore: Collection[str]) -> None:
     """Work until nothing is new or the engine's steps reach `limit`. The engine changes only as a whole."""
     if not isinstance(client, Client) or client.asynchronous:
         raise UsageError(f"client at {call_site()} must be a synchronous dask.distributed.Client, not {brief(client)}.")
@@ -51,7 +49,7 @@ def _copies(sender: Sender, difference: StaleCodeError) -> tuple[Shipment, Wire]
         raise difference
     try:
         shipped = sender.ship(by_name=False)
-    except TravelError as problem:
+    except EngineError as problem:
         difference.add_note(f"Copies will not do either: {problem}")
         raise difference from None
     _log.info("Sending copies of the rules, since %s", difference)
@@ -93,7 +91,7 @@ class _State:
 
 
 class _Run:
-    def __init__(self, engine: Engine, client: Any, snapshot: Snapshot, shipment: Shipment, wire: Wire) -> None:
+    def __init__(self, engine: Workspace, client: Any, snapshot: Snapshot, shipment: Shipment, wire: Wire) -> None:
         self._engine, self._client, self._wire, self._name = engine, client, wire, os.urandom(8).hex()
         workers = sorted(client.nthreads())
         if not workers:
@@ -170,7 +168,9 @@ class _Run:
         large = [future for _, future in part.inbox if future is not None]
         return self._ask(state, number, "round", tasks.advance, part.outcome, orders, *large)
 
-    def _after(self, state: _State, outcomes: dict[int, Any], answers: dict[int, tuple[tasks.Report, str]]) -> _State:
+    def _after(
+        self, state: _State, outcomes: dict[int, Any], answers: dict[int, tuple[tasks.RoundReport, str]]
+    ) -> _State:
         parts = list(state.parts)
         for n, (report, worker) in answers.items():
             marks = {home: batch.mark for home, batch in report.batches.items()}

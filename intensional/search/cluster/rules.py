@@ -1,22 +1,21 @@
 """Brings an engine's rules to the workers, and sees that the variables they read stay as they were."""
 
-import io
 import pickle
 from collections.abc import Collection
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from intensional.cluster.wire import TravelError, Wire
-from intensional.core import shapes
-from intensional.portable.by_value import adopt
-from intensional.portable.checkpoints import BulkPickler
-from intensional.portable.errors import StaleCodeError
-from intensional.portable.libraries import PYTHON, library_named
-from intensional.portable.parcels import Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
-from intensional.portable.survey import Survey
-from intensional.search.nodes import CONTINUATION
-from intensional.search.snapshot import Snapshot
-from intensional.search.steps import UnsharedCall
+from intensional.errors import EngineError, StaleCodeError
+from intensional.fingerprints.libraries import PYTHON, library_named
+from intensional.search.checkpoints.parcels import Packer, Parcel, Unpacker, culprit, is_library_or_module, listed
+from intensional.search.checkpoints.state import pickle_bulk
+from intensional.search.checkpoints.survey import Survey
+from intensional.search.cluster.wire import Wire
+from intensional.search.tables.nodes import CONTINUATION
+from intensional.search.tables.snapshot import Snapshot
+from intensional.search.tables.steps import UnsharedCall
+from intensional.transport.pickles.picklers import adopt
+from intensional.values import shapes
 
 
 class Shipment(NamedTuple):
@@ -35,18 +34,17 @@ class Sender:
         self._rules = [[step for step, _, _ in sites], [index for index, _ in snapshot.indexes], operands, keys]
         self._survey.visit(self._rules)
         self._allowed = set(self._survey.objects)
-        pickler = BulkPickler(io.BytesIO())
         try:
-            pickler.dump((snapshot.nodes, snapshot.queue))
+            _, kept = pickle_bulk((snapshot.nodes, snapshot.queue))
         except (TypeError, AttributeError, RecursionError, pickle.PicklingError) as error:
-            raise TravelError(f"a value cannot travel to the workers: {culprit(Survey(), (), error)}.") from error
-        self._survey.visit(pickler.kept)
+            raise EngineError(f"a value cannot travel to the workers: {culprit(Survey(), (), error)}.") from error
+        self._survey.visit(kept)
         self._allowed.update(id(v) for variable in self._survey.variables.values() for v in variable.objects.values())
         self._allowed.update(id(v) for v in self._survey.objects.values() if type(v) is FunctionType)
         # A fact that cannot be pickled is refused later, with the name of its index.
-        self._others = [v for v in pickler.kept if id(v) in self._allowed or not _is_lone_resource(v)]
+        self._others = [v for v in kept if id(v) in self._allowed or not _is_lone_resource(v)]
         if self._survey.has_engine:
-            raise TravelError("a rule refers to an engine, which cannot travel to the workers. Use lookup and insert.")
+            raise EngineError("a rule refers to an engine, which cannot travel to the workers. Use lookup and insert.")
 
     @property
     def can_copy(self) -> bool:
@@ -61,7 +59,7 @@ class Sender:
             packer = Packer(self._survey, named, trusted, self)
             parcel, shared = packer.pack_shared((self._rules, self._others), self._allowed)
         except Exception as error:
-            raise TravelError(
+            raise EngineError(
                 f"the rules cannot travel to the workers: {culprit(self._survey, named, error)}."
             ) from error
         return Shipment(PYTHON, parcel, self._ignore), Wire(shared)
@@ -81,7 +79,7 @@ def _is_lone_resource(value: object) -> bool:
 class Receiver:
     def __init__(self, shipment: Shipment) -> None:
         if shipment.python != PYTHON:
-            raise TravelError(f"a worker runs Python {PYTHON}, and the client {shipment.python}. Use one version.")
+            raise EngineError(f"a worker runs Python {PYTHON}, and the client {shipment.python}. Use one version.")
         unpacker = Unpacker(shipment.parcel, shipment.ignore)
         if keys := unpacker.changed + unpacker.missing:
             raise StaleCodeError(
@@ -98,7 +96,7 @@ class Receiver:
         now = self._variables()
         changed = (key[0] for key, (digest, _) in self._before.items() if key in now and now[key][0] != digest)
         if name := next(changed, None):
-            raise TravelError(
+            raise EngineError(
                 f"the rules have changed {name!r} on a worker, and such a change cannot travel to the others or back. "
                 f'Keep it in an Index or, if the results do not depend on it, pass ignore=["{name}"] to run.'
             )

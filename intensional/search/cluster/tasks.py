@@ -11,13 +11,13 @@ from typing import Any
 from distributed import get_worker
 from tblib import Traceback
 
-from intensional.cluster.batches import Batch, dumps
-from intensional.cluster.pacing import Pace, Timings, take_steps
-from intensional.cluster.partition import Partition
-from intensional.cluster.rules import Receiver, Shipment
-from intensional.cluster.wire import TravelError, Wire
-from intensional.search.errors import EngineError
-from intensional.search.snapshot import Snapshot, restore, take
+from intensional.errors import EngineError
+from intensional.search.cluster.batches import Batch, dumps
+from intensional.search.cluster.pacing import Pace, Timings, take_steps
+from intensional.search.cluster.partition import Partition
+from intensional.search.cluster.rules import Receiver, Shipment
+from intensional.search.cluster.wire import Wire
+from intensional.search.tables.snapshot import Snapshot, restore, take
 
 _SMALL_BATCH, _SMALL_ROUND = 4096, 65536
 """Up to these many bytes, batches go with their report, which is quicker than a task for each."""
@@ -43,7 +43,7 @@ class Orders:
 
 
 @dataclass(frozen=True)
-class Report:
+class RoundReport:
     steps: int
     timings: Timings
     pending: int
@@ -86,7 +86,7 @@ class Outcome:
     """A partition after one round. The next round takes the tables over, instead of copying them, and is kept
     here in their place, so that it gives the same if it is asked for again."""
 
-    def __init__(self, share: Share | None, batches: dict[int, Batch], report: Report) -> None:
+    def __init__(self, share: Share | None, batches: dict[int, Batch], report: RoundReport) -> None:
         self.share, self.batches, self.report = share, batches, report
         self.successor: Outcome | None = None
         self.lock = threading.Lock()
@@ -101,7 +101,7 @@ class Outcome:
             return _moved, (share, self.batches, self.report, self.successor)
 
 
-def _moved(reduced: Any, batches: dict[int, Batch], report: Report, successor: Outcome | None) -> Outcome:
+def _moved(reduced: Any, batches: dict[int, Batch], report: RoundReport, successor: Outcome | None) -> Outcome:
     outcome = Outcome(None, batches, report)
     outcome.successor = successor
     if reduced:
@@ -124,7 +124,7 @@ def advance(before: Start | Outcome, orders: Orders, *fetched: Batch) -> Outcome
         return before.successor
 
 
-def report_of(outcome: Outcome) -> tuple[Report, str]:
+def report_of(outcome: Outcome) -> tuple[RoundReport, str]:
     return outcome.report, get_worker().address
 
 
@@ -153,7 +153,7 @@ def _work(share: Share, orders: Orders, inbox: list[Batch]) -> Outcome:
     size = sum(len(batch.data) for batch in batches.values())
     most = _SMALL_ROUND if size <= _SMALL_ROUND else _SMALL_BATCH
     told = {n: batch if len(batch.data) <= most else Batch(batch.mark, b"") for n, batch in batches.items()}
-    report = Report(partition.steps - first, timings, partition.pending, partition.entries, told, size, failure)
+    report = RoundReport(partition.steps - first, timings, partition.pending, partition.entries, told, size, failure)
     return Outcome(share, batches, report)
 
 
@@ -163,7 +163,7 @@ def _marks(outcome: Outcome) -> dict[int, int]:
 
 def _require_same(found: object, expected: object) -> None:
     if found != expected:
-        raise TravelError(
+        raise EngineError(
             "a worker was lost, and the rules gave other results when its steps were run again. Make them depend "
             "only on their inputs, not on chance, the clock or the order of a set; or call run again."
         )

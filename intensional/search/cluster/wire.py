@@ -10,37 +10,32 @@ from collections.abc import Callable
 from types import CodeType
 from typing import Any
 
-from intensional.core.comparison import exact_equal, first_difference, own_equal
-from intensional.core.display import brief, path_text
-from intensional.core.shape import ByIdentity
-from intensional.core.shapes import ATOMS
-from intensional.portable import by_value
-from intensional.portable.libraries import library_of
-from intensional.portable.parcels import is_library_or_module, load_own_site
-from intensional.portable.places import place_of
-from intensional.search.errors import EngineError
+from intensional.errors import EngineError
+from intensional.fingerprints.libraries import library_of
+from intensional.search.checkpoints.parcels import is_library_or_module, load_own_site
+from intensional.transport.pickles import by_value
+from intensional.transport.pickles.picklers import dumped, pickler
+from intensional.transport.places import place_of
+from intensional.values.comparison import exact_equal, first_difference, own_equal
+from intensional.values.display import brief, path_text
+from intensional.values.shape import ByIdentity
+from intensional.values.shapes import ATOMS
 
 _SIMPLE_DEPTH = 4
-
-
-class TravelError(EngineError):
-    """Something would not be the same on another worker."""
 
 
 class Wire(by_value.Packing):
     def __init__(self, shared: list[object]) -> None:
         super().__init__(0)
         self._shared = shared
-        self._numbers = {id(thing): number for number, thing in enumerate(shared)}
+        self._numbers = numbers = {id(thing): number for number, thing in enumerate(shared)}
+        self._pickler = pickler(copies=False, persistent_id=lambda thing: numbers.get(id(thing)))
         self._headers: dict[int, tuple[bytes, object]] = {}
         self._loaded: dict[bytes, Any] = {}
 
     def dumps(self, value: object) -> bytes:
-        pickler = _Pickler(file := io.BytesIO(), protocol=5)
-        pickler.numbers = self._numbers
         with by_value.under(self):
-            pickler.dump(value)
-        return file.getvalue()
+            return dumped(value, self._pickler)
 
     def loads(self, data: bytes) -> Any:
         unpickler = _Unpickler(io.BytesIO(data))
@@ -80,12 +75,12 @@ class Wire(by_value.Packing):
             way = path_text(difference.path).lstrip(".") if difference else ""
             shown = brief(part.value if type(part) is ByIdentity else part)
             problem = f"{f'its part {way}, {shown},' if way else shown} is compared by identity, so no copy equals it"
-        raise TravelError(
+        raise EngineError(
             f"{what()} cannot travel to another worker: {problem}. Use values that compare by content, such as "
             "tuples and frozen dataclasses, or keep the object in a variable that the rules read from outside."
         )
 
-    # What `portable.pickling` asks, about each intensional function.
+    # What `by_label` asks, about each intensional function.
 
     def may_import(self, namespace: dict[str, Any]) -> bool:
         return bool(library_of(namespace))
@@ -110,13 +105,6 @@ def is_simple(value: Any, is_key: bool = False, depth: int = _SIMPLE_DEPTH) -> b
     if cls is tuple or cls is frozenset:
         return depth > 0 and all(type(part) is int or is_simple(part, is_key, depth - 1) for part in value)
     return cls in ATOMS and not (is_key and value != value)
-
-
-class _Pickler(pickle.Pickler):
-    numbers: dict[int, int]
-
-    def persistent_id(self, thing: object) -> int | None:
-        return self.numbers.get(id(thing))
 
 
 class _Unpickler(pickle.Unpickler):

@@ -2,34 +2,19 @@
 
 from typing import Any
 
-from intensional.core.comparison import exact_equal
 from intensional.search.requests import Index
-from intensional.search.steps import AnyStep
+from intensional.search.tables.steps import AnyStep
+from intensional.values.comparison import Exact
 
-# The kinds of node. `native/search.h` mirrors them, and checkpoints store them.
+# The kinds of node. `native/search/search.h` mirrors them, and checkpoints store them.
 CONTINUATION, SLOT, TABLE, CHANNEL = range(4)
-
-
-class Exact:
-    """A dict key that compares a value by the exact rules."""
-
-    __slots__ = ("hash", "value")
-
-    def __init__(self, value: object, hash: int) -> None:
-        self.value, self.hash = value, hash
-
-    def __hash__(self) -> int:
-        return self.hash
-
-    def __eq__(self, other: object) -> bool:
-        return type(other) is Exact and exact_equal(self.value, other.value)
 
 
 def value_of(key: Any) -> Any:
     return key.value if type(key) is Exact else key
 
 
-class Site:
+class StepSite:
     """A step, and its counts."""
 
     __slots__ = ("continuations", "duplicates", "exits", "step", "steps")
@@ -37,10 +22,10 @@ class Site:
     def __init__(self, step: AnyStep) -> None:
         self.step = step
         self.steps = self.continuations = self.duplicates = 0
-        self.exits: dict[int, tuple[Site, bool]] = {}
+        self.exits: dict[int, tuple[StepSite, bool]] = {}
 
 
-class Contents:
+class IndexContents:
     """What an engine holds for one index."""
 
     def __init__(self, index: Index[Any, Any]) -> None:
@@ -54,12 +39,12 @@ class Node:
 
     __slots__ = ("consumers", "contents", "held", "is_table", "receiver", "seen", "site")
 
-    def __init__(self, site: Site | None = None, held: Any = None, receiver: "Node | None" = None) -> None:
+    def __init__(self, site: StepSite | None = None, held: Any = None, receiver: "Node | None" = None) -> None:
         self.site, self.held, self.receiver = site, held, receiver
         self.seen: dict[object, bool] = {}
         """Each value offered, and whether it has been passed on."""
         self.consumers: dict[Node, None] = {}
-        self.contents: Contents | None = None
+        self.contents: IndexContents | None = None
         self.is_table = False
 
     @property

@@ -1,4 +1,4 @@
-"""The engine's tables and loop: the Python reference. `native/search.h` describes the twin in C.
+"""The engine's tables and loop: the Python reference. `native/search/search.h` describes the twin in C.
 
 Everything is a node that is **offered** values, and ignores one that it has had before. A continuation runs
 its step on each new value. Any other node passes it on to the nodes that have subscribed to it.
@@ -12,15 +12,15 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from intensional.core.comparison import exact_equal
 from intensional.core.function import Function
-from intensional.core.hashing import PLAIN, Hasher, exact_hash
 from intensional.monads.machine import CALL, PURE, THEN
 from intensional.monads.step import may_hide_state
-from intensional.search.calls import Calls
-from intensional.search.nodes import CHANNEL, SLOT, TABLE, Contents, Exact, Node, Site, value_of
 from intensional.search.requests import CHOOSE, INSERT, LOOKUP, Index, Search
-from intensional.search.steps import AnyStep, Steps
+from intensional.search.tables.calls import Calls
+from intensional.search.tables.nodes import CHANNEL, SLOT, TABLE, IndexContents, Node, StepSite, value_of
+from intensional.search.tables.steps import AnyStep, Steps
+from intensional.values.comparison import Exact, exact_equal
+from intensional.values.hashing import PLAIN, Hasher, exact_hash
 
 _WIDE = 16
 
@@ -31,9 +31,9 @@ class Tables:
         self._steps, self._calls = steps, calls
         self._hasher = Hasher()
         self._queue: deque[tuple[Node, object]] = deque()
-        self._nodes: dict[tuple[Site, object, Node | None], Node] = {}
-        self._sites: dict[object, Site] = {}
-        self._indexes: dict[str, Contents] = {}
+        self._nodes: dict[tuple[StepSite, object, Node | None], Node] = {}
+        self._sites: dict[object, StepSite] = {}
+        self._indexes: dict[str, IndexContents] = {}
         self._discard = Node()
 
     def channel(self) -> Node:
@@ -121,7 +121,7 @@ class Tables:
         listened = [(contents.index, [numbers[n] for n in contents.listeners]) for contents in indexes]
         return listened, rows, [(numbers[node], value_of(key)) for node, key in queue], list(numbers)
 
-    def add_site(self, step: Any, function: object) -> Site:
+    def add_site(self, step: Any, function: object) -> StepSite:
         return self._operation_site(step, function) if type(step) is int else self._site(step)
 
     def add_node(self, kind: int, owner: Any, receiver: Any, held: tuple[Any, ...]) -> Node:
@@ -144,12 +144,12 @@ class Tables:
         known = source.consumers if isinstance(source, Node) else self._contents(source).listeners
         known.update(dict.fromkeys(consumers))
 
-    def add_counts(self, site: Site | None, steps: int, duplicates: int) -> None:
+    def add_counts(self, site: StepSite | None, steps: int, duplicates: int) -> None:
         counted = site or self
         counted.steps += steps
         counted.duplicates += duplicates
 
-    def _step(self, node: Node, site: Site, key: object) -> None:
+    def _step(self, node: Node, site: StepSite, key: object) -> None:
         self.steps += 1
         site.steps += 1
         result = site.step.run(*node.held, value_of(key))
@@ -165,8 +165,8 @@ class Tables:
                 site.exits[result[0]] = self._site(step), strict
             after, strict = site.exits[result[0]]
             request, held = result[1], result[2:]
-            operation = request._op if type(request) is Search else None
-            if operation == CHOOSE and not request._a:
+            operation = request._operation if type(request) is Search else None
+            if operation == CHOOSE and not request._first:
                 return
             is_over = after.step.is_last and (operation in (INSERT, PURE) or receiver is self._discard)
             if not after.step.is_tail and not is_over:
@@ -180,25 +180,27 @@ class Tables:
             self._steps.diagnose(site.step, result)
             raise
 
-    def _serve(self, request: Any, receiver: Node, site: Site | None) -> None:
+    def _serve(self, request: Any, receiver: Node, site: StepSite | None) -> None:
         if not isinstance(request, Search):
             raise TypeError("not a Search")
-        while PURE < request._op <= THEN:
-            receiver = self._continuation(self._operation_site(request._op, request._b), (request._b,), receiver)
-            request = request._a
-        operation = request._op
+        while PURE < request._operation <= THEN:
+            receiver = self._continuation(
+                self._operation_site(request._operation, request._second), (request._second,), receiver
+            )
+            request = request._first
+        operation = request._operation
         if operation == INSERT:
-            self._insert(self._slot(request._a, request._b[0]), request._b[1], site)
+            self._insert(self._slot(request._first, request._second[0]), request._second[1], site)
             self._offer(receiver, None)
         elif operation == LOOKUP:
-            self.subscribe(self._slot(request._a, request._b), receiver)
+            self.subscribe(self._slot(request._first, request._second), receiver)
         elif operation in (PURE, CHOOSE):
-            for value in request._a if operation == CHOOSE else (request._a,):
+            for value in request._first if operation == CHOOSE else (request._first,):
                 self._offer(receiver, self._key(value))
         elif operation == CALL:
-            self._call(request._a, request._b, receiver)
+            self._call(request._first, request._second, receiver)
         else:
-            self._listen(self._contents(request._a), receiver)
+            self._listen(self._contents(request._first), receiver)
 
     def _offer(self, node: Node, key: object, source: Node | None = None, source_key: object = None) -> None:
         if key in node.seen:
@@ -225,7 +227,7 @@ class Tables:
         """Whether a later merge has taken the place of a value in the queue."""
         return slot.contents.index.merge is not None and key not in slot.seen
 
-    def _listen(self, contents: Contents, listener: Node) -> None:
+    def _listen(self, contents: IndexContents, listener: Node) -> None:
         if listener in contents.listeners:
             self._count_duplicate(listener.site)
             return
@@ -235,7 +237,7 @@ class Tables:
                     self._offer(listener, self._item(slot, key), slot, key)
         contents.listeners[listener] = None
 
-    def _insert(self, slot: Node, value: object, site: Site | None) -> None:
+    def _insert(self, slot: Node, value: object, site: StepSite | None) -> None:
         assert slot.contents is not None
         merge = slot.contents.index.merge
         key = self._key(value, lasting=not merge)
@@ -271,14 +273,14 @@ class Tables:
         else:
             self.subscribe(table, receiver)
 
-    def _new_table(self, site: Site, arguments: tuple[Any, ...]) -> tuple[Node, Node]:
+    def _new_table(self, site: StepSite, arguments: tuple[Any, ...]) -> tuple[Node, Node]:
         """The table of a call, and the continuation that starts it."""
         table = Node(held=(site.step, arguments))
         table.is_table = True
         site.continuations += 1
         return table, Node(site, arguments, table)
 
-    def _table(self, site: Site, arguments: tuple[Any, ...]) -> Node:
+    def _table(self, site: StepSite, arguments: tuple[Any, ...]) -> Node:
         """The table of a call, which this does not start."""
         key = self._key(arguments)
         if (site, key, None) not in self._nodes:
@@ -286,7 +288,7 @@ class Tables:
             self._nodes[site, key, table], self._nodes[site, key, None] = body, table
         return self._nodes[site, key, None]
 
-    def _continuation(self, site: Site, held: tuple[Any, ...], receiver: Node) -> Node:
+    def _continuation(self, site: StepSite, held: tuple[Any, ...], receiver: Node) -> Node:
         key = (site, self._key(held), receiver)
         node = self._nodes.get(key)
         if node is None:
@@ -294,8 +296,8 @@ class Tables:
             site.continuations += 1
         return node
 
-    def _contents(self, index: Index[Any, Any]) -> Contents:
-        contents = self._indexes.get(index.name) or self._indexes.setdefault(index.name, Contents(index))
+    def _contents(self, index: Index[Any, Any]) -> IndexContents:
+        contents = self._indexes.get(index.name) or self._indexes.setdefault(index.name, IndexContents(index))
         if contents.index is not index and not exact_equal(contents.index.merge, index.merge):
             self._steps.conflict(contents.index, index)
         return contents
@@ -309,17 +311,17 @@ class Tables:
             contents.slots[key] = slot
         return slot
 
-    def _site(self, step: AnyStep) -> Site:
+    def _site(self, step: AnyStep) -> StepSite:
         site = self._sites.get(step)
         if site is None:
             canonical = self._steps.canonical(step)
-            site = self._sites[step] = self._sites.get(canonical) or Site(canonical)
+            site = self._sites[step] = self._sites.get(canonical) or StepSite(canonical)
             self._sites[canonical] = site
         return site
 
-    def _operation_site(self, operation: int, function: Any) -> Site:
-        key = (operation, id(function._state[0].code) if type(function) is Function else type(function))
-        return self._sites.get(key) or self._sites.setdefault(key, Site(self._steps.operation(operation, function)))
+    def _operation_site(self, operation: int, function: Any) -> StepSite:
+        key = (operation, id(function._template.code) if type(function) is Function else type(function))
+        return self._sites.get(key) or self._sites.setdefault(key, StepSite(self._steps.operation(operation, function)))
 
     def _item(self, slot: Node, key: object) -> object:
         return self._pair_key((slot.held, value_of(key)))
@@ -337,7 +339,7 @@ class Tables:
             return value
         return Exact(value, self._hasher(value) if lasting else exact_hash(value))
 
-    def _count_duplicate(self, site: Site | None) -> None:
+    def _count_duplicate(self, site: StepSite | None) -> None:
         self.duplicates += 1
         if site:
             site.duplicates += 1

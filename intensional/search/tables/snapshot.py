@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from intensional.search.calls import Calls
-from intensional.search.nodes import CHANNEL, CONTINUATION, SLOT
 from intensional.search.requests import Index
-from intensional.search.steps import OperationStep
-from intensional.search.tables import Tables
-from intensional.search.tracing import TracingTables
+from intensional.search.tables.calls import Calls
+from intensional.search.tables.nodes import CHANNEL, CONTINUATION, SLOT
+from intensional.search.tables.reference import Tables
+from intensional.search.tables.steps import OperationStep
+from intensional.search.tables.tracing import TracingTables
 
 Row = tuple[int, int, int, tuple[Any, ...], list[Any], list[int]]
 """A node: its kind; its site or index; its receiver, an earlier node; its locals, arguments or key; the values

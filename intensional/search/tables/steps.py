@@ -4,17 +4,17 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from intensional._names import stable
 from intensional.core.application import call_site
-from intensional.core.constraints import Hash
-from intensional.core.display import a_or_an, brief
-from intensional.core.errors import ConstraintError
 from intensional.core.function import Function
-from intensional.core.hashing import exact_hash
+from intensional.errors import ConstraintError, EngineError
 from intensional.monads.machine import BIND, MAP, PURE, THEN
 from intensional.monads.monad import mismatch
 from intensional.monads.step import Step
-from intensional.search.errors import EngineError
 from intensional.search.requests import CHOOSE, INSERT, LOOKUP, Index, Search
+from intensional.values.constraints import Hash
+from intensional.values.display import a_or_an, brief
+from intensional.values.hashing import exact_hash
 
 _OPERATIONS: dict[int, tuple[str, Callable[..., tuple[int, Any]]]] = {
     BIND: ("bind", lambda f, value: (1, f(value))),
@@ -32,15 +32,16 @@ class OperationStep:
     def __init__(self, operation: int, function: object) -> None:
         self.operation = operation
         word, self.run = _OPERATIONS[operation]
-        site = function._state[0].layout.site if type(function) is Function else None
+        site = function._template.layout.site if type(function) is Function else None
         self.name = site.qualname if site else word
-        slots = function._state[0].layout.slots if type(function) is Function else ()
+        slots = function._template.layout.slots if type(function) is Function else ()
         self.site = self.name, str(site or "no single place"), tuple(slot.name for slot in slots if slot.hashed)
 
     def exit(self, number: int) -> tuple["OperationStep", tuple[int, ...]]:
         return self, ()
 
 
+@stable()
 class UnsharedCall:
     """The first step of a call whose arguments cannot be hashed, and which so equals no other."""
 
@@ -103,15 +104,17 @@ class Steps:
                 after.require(Hash, name, value)
         if not isinstance(request, Search):
             raise mismatch(Search, request, f"the function {where} returned" if step else f"the engine {where} got")
-        while request._op in _OPERATIONS:
-            _require_hashable(request._b, f"what follows an operation {where}")
-            request = request._a
-        for value in request._a if request._op == CHOOSE else [request._a] if request._op == PURE else ():
+        while request._operation in _OPERATIONS:
+            _require_hashable(request._second, f"what follows an operation {where}")
+            request = request._first
+        for value in (
+            request._first if request._operation == CHOOSE else [request._first] if request._operation == PURE else ()
+        ):
             _require_hashable(value, f"a value {where}")
-        if request._op in (LOOKUP, INSERT):
-            key, value = request._b if request._op == INSERT else (request._b, None)
-            _require_hashable(key, f"a key of {request._a} {where}", hash)
-            _require_hashable(value, f"a value of {request._a} {where}")
+        if request._operation in (LOOKUP, INSERT):
+            key, value = request._second if request._operation == INSERT else (request._second, None)
+            _require_hashable(key, f"a key of {request._first} {where}", hash)
+            _require_hashable(value, f"a value of {request._first} {where}")
 
     @staticmethod
     def conflict(known: Index[Any, Any], other: Index[Any, Any]) -> None:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from intensional.core.display import brief
-from intensional.search.calls import Calls
 from intensional.search.derivation import Derivation
-from intensional.search.nodes import Contents, Node, Site, value_of
-from intensional.search.steps import Steps
-from intensional.search.tables import Tables
+from intensional.search.tables.calls import Calls
+from intensional.search.tables.nodes import IndexContents, Node, StepSite, value_of
+from intensional.search.tables.reference import Tables
+from intensional.search.tables.steps import Steps
+from intensional.values.display import brief
 
 Event = tuple[Node, object]
 """A node's having been offered a value."""
@@ -32,11 +32,11 @@ class TracingTables(Tables):
         self._subscribers.setdefault((source, consumer), self._task)
         super().subscribe(source, consumer)
 
-    def _listen(self, contents: Contents, listener: Node) -> None:
+    def _listen(self, contents: IndexContents, listener: Node) -> None:
         self._subscribers.setdefault((contents, listener), self._task)
         super()._listen(contents, listener)
 
-    def _step(self, node: Node, site: Site, key: object) -> None:
+    def _step(self, node: Node, site: StepSite, key: object) -> None:
         try:
             self._task = (node, key)
             super()._step(node, site, key)
@@ -53,7 +53,7 @@ class TracingTables(Tables):
                 self._causes[node, key] = Cause(subscriber, (source, source_key))
         super()._offer(node, key)
 
-    def _insert(self, slot: Node, value: object, site: Site | None) -> None:
+    def _insert(self, slot: Node, value: object, site: StepSite | None) -> None:
         before, known = next(iter(slot.seen), slot), len(self._causes)
         super()._insert(slot, value, site)
         if slot.contents and slot.contents.index.merge and before is not slot and len(self._causes) > known:
@@ -74,7 +74,7 @@ class TracingTables(Tables):
                 causes.append((row(event), *map(row, cause)))
         for (source, consumer), task in self._subscribers.items():
             with suppress(KeyError):
-                subscribed = source.index if isinstance(source, Contents) else number_of(source)
+                subscribed = source.index if isinstance(source, IndexContents) else number_of(source)
                 subscribers.append((subscribed, number_of(consumer), row(task)))
         return causes, subscribers
 

@@ -4,28 +4,28 @@ import base64
 import dataclasses
 import importlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import Enum
 from types import CodeType, MethodType
-from typing import Any
+from typing import Any, NamedTuple
 
+from intensional._former import current_module, stored_name, stored_name_of
+from intensional._names import is_ours, public
 from intensional.core.capture import check_items, refuse_misuse
-from intensional.core.constraints import Constraint, all_of
 from intensional.core.decorator import checked_names
-from intensional.core.display import brief
-from intensional.core.errors import IntensionalError
 from intensional.core.function import Function
-from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, VALUE
-from intensional.core.site import CELL, DEFAULT, GLOBAL, KEYWORD, site_of
-from intensional.core.variables import exempt_mode, is_ours, module_mode, module_value
+from intensional.core.site import site_of
+from intensional.core.variables import exempt_mode, module_mode, module_value
+from intensional.errors import FormatError, IntensionalError, StaleCodeError, require_format
+from intensional.fingerprints.libraries import module_name
 from intensional.monads import Monad
-from intensional.monads.notation.program import COMPILED, program_of
-from intensional.monads.step import BLOCK, LOCAL, MONAD, POINT
-from intensional.portable.assembly import DERIVED, Entry, assemble, fill, is_continuation
-from intensional.portable.errors import FormatError, StaleCodeError, require_format
-from intensional.portable.libraries import module_name
-from intensional.portable.places import Place, descend, find, import_namespace
-from intensional.portable.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
+from intensional.monads.step import MONAD
+from intensional.transport.assembly import DERIVED, Entry, assemble, fill, is_continuation, positions_of
+from intensional.transport.data.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
+from intensional.transport.places import Place, descend, locate
+from intensional.values.constraints import Constraint, all_of
+from intensional.values.display import brief
+from intensional.values.slots import CELL, GLOBAL, IDENTITY, LINK, MISSING, SELF, VALUE
 
 _COMBINATORS = {
     "intensional.core.application": ("_applied.<locals>.partial", "_lifted.<locals>.lifted"),
@@ -37,10 +37,15 @@ _COMBINATORS = {
         "const.<locals>.constant",
     ),
 }
+_CONTAINERS: dict[str, Callable[[list[Any]], object]] = {
+    **{cls.__name__: cls for cls in (tuple, list, set, frozenset)},
+    "dict": lambda values: dict(zip(values[::2], values[1::2], strict=True)),
+}
 _COLLISION_LIMIT = 1000
 _WORK_LIMIT = 5_000_000
 
 
+@public
 def refunctionalize(data: Any, allow: Iterable[str]) -> Function[..., Any]:
     """The function that `defunctionalize` wrote as `data`.
 
@@ -87,9 +92,11 @@ class _Reader:
             self.parts.append(value)
             self.sizes.append(size)
         for function, late in self.functions:
-            slots = function._state[0].layout.slots
+            slots = function._template.layout.slots
             self.spend(sum(min(self.size(value)[1], self.total + 1) for value in late.values()))
-            fill(function, {slot[:2]: self.value(late[slot.name]) for slot in slots if slot.name in late})
+            fill(
+                function, {(slot.name, slot.source): self.value(late[slot.name]) for slot in slots if slot.name in late}
+            )
         for function, _ in self.functions:
             self.check(function)
         [root] = roots
@@ -150,62 +157,41 @@ class _Reader:
         return self.build(kind, values), (depth, size)
 
     def build(self, kind: str, values: list[Any]) -> Any:
-        if kind in ("tuple", "list", "set", "frozenset"):
-            return {"tuple": tuple, "list": list, "set": set, "frozenset": frozenset}[kind](values)
-        if kind == "dict":
-            return dict(zip(values[::2], values[1::2], strict=True))
-        if recipe := RECIPES.get(kind):
-            if recipe.module != "builtins" and not is_ours(recipe.module):
-                self.require(recipe.module)
-            for value, expected in zip(values, recipe.expects, strict=True):
-                if expected and type(value).__name__ not in expected:
-                    raise TypeError(f"a {kind} cannot be made of {brief(value)}")
-            return recipe.make(*values)
+        if kind in _CONTAINERS:
+            return _CONTAINERS[kind](values)
+        if kind in RECIPES:
+            return self.from_recipe(kind, values)
         if kind in ("module", "definition", "constraint"):
             return self.named(kind, *(_expect(value, str) for value in values))
         head, *rest = values
         if kind == "method":
-            [owner] = rest
-            if getattr(type(owner), head.__name__) is not head:
-                raise TypeError("a method must be one of its object's")
-            return MethodType(head, owner)
-        if kind == "transformed" and head.__module__.startswith("intensional.monads.") and head.__name__.endswith("T"):
+            return _method(head, *rest)
+        if kind == "transformed" and head.__module__ == "intensional.monads" and head.__name__.endswith("T"):
             return head(*rest)
         if not isinstance(head, type):
             raise TypeError(f"there is no kind of part named {brief(kind)} that starts with {brief(head)}")
-        self.require(module_name(head.__module__))
-        if kind == "member" and issubclass(head, Enum):
-            [key] = rest
-            return head[key] if type(key) is str else head(_expect(key, int))
-        if kind == "record" and issubclass(head, tuple) and len(rest) == len(head._fields):  # type: ignore[attr-defined]
-            return tuple.__new__(head, rest)
-        if kind != "record":
-            raise TypeError(f"there is no kind of part named {brief(kind)} for {head.__name__}")
-        fields = dataclasses.fields(head)
-        record: object = object.__new__(head)
-        for field, value in zip(fields, rest, strict=True):
-            object.__setattr__(record, field.name, value)
-        return record
+        self.require(module_name(stored_name_of(head)[0]))
+        return _instance(kind, head, rest)
+
+    def from_recipe(self, kind: str, values: list[Any]) -> Any:
+        recipe = RECIPES[kind]
+        if recipe.module != "builtins" and not is_ours(recipe.module):
+            self.require(recipe.module)
+        for value, expected in zip(values, recipe.expects, strict=True):
+            if expected and type(value).__name__ not in expected:
+                raise TypeError(f"a {kind} cannot be made of {brief(value)}")
+        return recipe.make(*values)
 
     def require(self, module: str) -> None:
         if module not in self.allow:
             raise FormatError(f"the function data needs the module {module[:200]!r}. Add it to allow if you trust it.")
 
     def named(self, kind: str, module: str, qualname: str | None = None) -> Any:
-        public = "intensional" if kind == "constraint" else "intensional.monads"
-        if module == "intensional.search.requests" and qualname == "Search":
-            return importlib.import_module(module).Search
-        if kind != "module" and module.startswith(public) and is_ours(module) and qualname:
-            found = getattr(importlib.import_module(public), qualname, None)
-            if isinstance(found, Constraint) or (
-                kind == "definition"
-                and getattr(found, "__module__", None) == module
-                and qualname not in ("do", "captures")
-            ):
-                return found
+        if kind != "module" and (found := _always_allowed(kind, module, qualname)):
+            return found
         self.require(module)
         try:
-            found = importlib.import_module(module)
+            found = current_module(module)
         except ImportError as error:
             raise StaleCodeError(f"the function data needs the module {module}, which cannot be imported.") from error
         if kind == "module" and qualname is None:
@@ -215,7 +201,7 @@ class _Reader:
             found = found.__func__ if isinstance(found, staticmethod) else found
             # What the module has only imported is not its own, and neither is anything reached through that.
             owner = found._module if isinstance(found, Constraint) else getattr(found, "__module__", None)
-            if module_name(owner) != module or not (
+            if module_name(stored_name(owner, name)[0]) != module or not (
                 callable(found) and (kind == "constraint") == isinstance(found, Constraint)
             ):
                 raise StaleCodeError(
@@ -230,9 +216,9 @@ class _Reader:
             self.require(place.module)
             if not place.bytecode or place.twin < 0:
                 raise ValueError("a label needs the digest of its code")
-        namespace = import_namespace(place)
+        site = locate(place)
         way = [(tuple(_expect(name, str) for name in names), _expect(n, int)) for names, n in label["inside"]]
-        code, block = descend(way, find(place, namespace), namespace, place.python)
+        code, block = descend(way, *site)
         members = [self.value(member) for member in _expect(data["constraint"], list)]
         if not all(isinstance(member, Constraint) for member in members):
             raise TypeError("expected constraints")
@@ -240,8 +226,8 @@ class _Reader:
         late = _expect(data.get("late", {}), dict)
         items = {name: self.value(value) for name, value in _expect(data["items"], dict).items()}
         self.spend(sum(min(self.size(value)[1], self.total + 1) for value in data["items"].values()))
-        entries = _entries(code, block, namespace, items, late, _expect(data.get("variables", {}), dict))
-        function = assemble(code, block, namespace, all_of(m for c in members for m in c._members), entries)
+        entries = _entries(code, block, site.namespace, _Items(items, late, _expect(data.get("variables", {}), dict)))
+        function = assemble(code, block, site.namespace, all_of(m for c in members for m in c._members), entries)
         vars(function).update({name: self.value(v) for name, v in _expect(data.get("attributes", {}), dict).items()})
         if any(hasattr(Function, name) and not name.startswith("__") for name in vars(function)):
             raise ValueError("an attribute may not replace a method")
@@ -249,46 +235,83 @@ class _Reader:
         return function
 
 
-def _variables(code: CodeType, block: CodeType, namespace: dict[str, Any], given: set[str]) -> list[tuple[str, int]]:
-    site = site_of(code)
-    if is_continuation(code):
-        _, by_identity, number = site.notes[COMPILED]
-        point = program_of(block, namespace, by_identity).points[number]
-        return [*point.outside, *((name, LOCAL) for name in (BLOCK, MONAD, POINT, *given.intersection(point.held)))]
-    count = code.co_argcount
+def _always_allowed(kind: str, module: str, qualname: str | None) -> Any:
+    """The library's constraints, monads and transformers, which need no entry in `allow`."""
+    public = "intensional" if kind == "constraint" else "intensional.monads"
+    if (module, qualname) == ("intensional.search.requests", "Search"):
+        return current_module(module).Search
+    if not qualname or not is_ours(module) or not module.startswith(public) or qualname in ("do", "captures"):
+        return None
+    found = getattr(importlib.import_module(public), qualname, None)
+    is_own = kind == "definition" and stored_name(getattr(found, "__module__", None), qualname)[0] == module
+    return found if is_own or isinstance(found, Constraint) else None
+
+
+def _method(function: Any, owner: object) -> MethodType:
+    if getattr(type(owner), function.__name__) is not function:
+        raise TypeError("a method must be one of its object's")
+    return MethodType(function, owner)
+
+
+def _instance(kind: str, cls: Any, values: list[Any]) -> object:
+    """An enum's member or a record. No `__init__` is run."""
+    if kind == "member" and issubclass(cls, Enum):
+        [key] = values
+        return cls[key] if type(key) is str else cls(_expect(key, int))
+    if kind != "record":
+        raise TypeError(f"there is no kind of part named {brief(kind)} for {cls.__name__}")
+    if issubclass(cls, tuple) and len(values) == len(cls._fields):
+        return tuple.__new__(cls, values)
+    fields, record = dataclasses.fields(cls), object.__new__(cls)
+    for field, value in zip(fields, values, strict=True):
+        object.__setattr__(record, field.name, value)
+    return record
+
+
+class _Items(NamedTuple):
+    """What the data gives for one function, by name."""
+
+    values: dict[str, Any]
+    late: dict[str, Any]
+    variables: dict[str, Any]
+
+
+def _entries(code: CodeType, block: CodeType, namespace: dict[str, Any], items: _Items) -> list[Entry]:
+    given, count = {*items.values, *items.late, *items.variables}, code.co_argcount
     keywords = tuple(name for name in code.co_varnames[count : count + code.co_kwonlyargcount] if name in given)
-    return [variable[:2] for variable in site.variables(len(given.intersection(code.co_varnames[:count])), keywords)]
-
-
-def _entries(
-    code: CodeType, block: CodeType, namespace: dict[str, Any], items: dict[str, Any], late: Any, variables: Any
-) -> list[Entry]:
-    site, given, entries = site_of(code), {*items, *late, *variables}, []
-    for name, source in _variables(code, block, namespace, given):
-        exempt = source == GLOBAL or name in site.module_cells or (is_continuation(code) and source == CELL)
-        current = module_value(namespace, name) if source == GLOBAL else MISSING
-        if name in DERIVED or name == MONAD:
-            if name == MONAD and not issubclass(items[name], Monad):
-                raise TypeError("expected a monad")
-            entries.append(Entry(name, source, LINK, False, True, items.get(name)))
-        elif name in variables and current is not MISSING:
-            mode, is_late = MODES[variables[name]["mode"]], _expect(variables[name]["late"], bool)
-            entries.append(Entry(name, source, exempt_mode(current) if mode == VALUE else mode, is_late, True, current))
-        elif name in items or name in late:
-            if current is not MISSING and module_mode(namespace, name, current) == LINK:
-                raise StaleCodeError(f"cannot load {site.qualname} at {site}: {name!r} is now a definition.")
-            mode = (
-                IDENTITY if name == "__class__" else VALUE if not exempt or name in late else exempt_mode(items[name])
-            )
-            entries.append(Entry(name, source, mode, name in late, exempt, items.get(name)))
-        elif source == GLOBAL and is_ours(namespace.get("__name__")):
-            continue
-        elif site.own == (name, source):
-            entries.append(Entry(name, source, SELF, False, exempt, None))
-        elif source == GLOBAL and (current is MISSING or module_mode(namespace, name, current) == LINK):
-            entries.append(Entry(name, source, LINK, False, True, None))
-        elif source in (CELL, DEFAULT, KEYWORD, GLOBAL):
-            raise ValueError(f"{site.qualname} needs an item named {name!r}")
+    slots = positions_of(code, block, namespace, given, len(given.intersection(code.co_varnames[:count])), keywords)
+    entries = [entry for name, source in slots if (entry := _entry(code, namespace, items, name, source))]
     if extra := given - {entry.name for entry in entries}:
-        raise ValueError(f"{site.qualname} has no item named {min(extra)[:200]!r}")
+        raise ValueError(f"{code.co_qualname} has no item named {min(extra)[:200]!r}")
     return entries
+
+
+def _entry(code: CodeType, namespace: dict[str, Any], items: _Items, name: str, source: int) -> Entry | None:
+    site = site_of(code)
+    if name in DERIVED or name == MONAD:
+        if name == MONAD and not issubclass(items.values[name], Monad):
+            raise TypeError("expected a monad")
+        return Entry(name, source, LINK, False, True, items.values.get(name))
+    current = module_value(namespace, name) if source == GLOBAL else MISSING
+    if name in items.variables and current is not MISSING:
+        mode, is_late = MODES[items.variables[name]["mode"]], _expect(items.variables[name]["late"], bool)
+        return Entry(name, source, exempt_mode(current) if mode == VALUE else mode, is_late, True, current)
+    exempt = source == GLOBAL or name in site.module_cells or (is_continuation(code) and source == CELL)
+    is_definition = current is not MISSING and module_mode(namespace, name, current) == LINK
+    if name in items.values or name in items.late:
+        if is_definition:
+            raise StaleCodeError(f"cannot load {site.qualname} at {site}: {name!r} is now a definition.")
+        return _item(items, name, source, exempt)
+    if source == GLOBAL and is_ours(namespace.get("__name__")):
+        return None
+    if site.own == (name, source):
+        return Entry(name, source, SELF, False, exempt, None)
+    if source == GLOBAL and (current is MISSING or is_definition):
+        return Entry(name, source, LINK, False, True, None)
+    raise ValueError(f"{site.qualname} needs an item named {name!r}")
+
+
+def _item(items: _Items, name: str, source: int, exempt: bool) -> Entry:
+    value, is_late = items.values.get(name), name in items.late
+    mode = IDENTITY if name == "__class__" else VALUE if not exempt or is_late else exempt_mode(value)
+    return Entry(name, source, mode, is_late, exempt, value)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from intensional.core.layout import IDENTITY, SHARED, VALUE, WRAPPER
-from intensional.portable.errors import FormatError
+from intensional.errors import FormatError
+from intensional.values.slots import IDENTITY, SHARED, VALUE, WRAPPER
 
 FORMAT = 1
 MODES = {"value": VALUE, "identity": IDENTITY, "shared": SHARED, "wrapper": WRAPPER}

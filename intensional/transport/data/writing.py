@@ -7,37 +7,44 @@ from collections.abc import Callable
 from enum import Enum
 from itertools import chain
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
+from intensional._former import stored_name, stored_name_of
+from intensional._names import public
 from intensional.core.application import lift
-from intensional.core.capture import settle
-from intensional.core.constraints import Constraint, Hash
-from intensional.core.display import a_or_an
-from intensional.core.errors import UsageError
+from intensional.core.capture import settle, stored_slots
 from intensional.core.function import Function
-from intensional.core.layout import IDENTITY, LINK, SELF, SHARED, UNBOUND, VALUE, WRAPPER
-from intensional.core.shape import OBJECT
-from intensional.core.shapes import shape_of
-from intensional.core.site import GLOBAL
+from intensional.errors import UsageError
+from intensional.fingerprints.definitions import is_importable
+from intensional.fingerprints.libraries import module_name
 from intensional.monads.arguments import in_order
 from intensional.monads.computation import TransformedType
 from intensional.monads.step import MONAD
-from intensional.portable.assembly import stored_slots
-from intensional.portable.definitions import is_importable
-from intensional.portable.libraries import module_name
-from intensional.portable.places import is_module, outermost, place_of
-from intensional.portable.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
+from intensional.transport.data.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
+from intensional.transport.places import is_module, outermost, place_of
+from intensional.values.constraints import Constraint, Hash
+from intensional.values.display import a_or_an
+from intensional.values.shape import OBJECT
+from intensional.values.shapes import shape_of
+from intensional.values.slots import GLOBAL, IDENTITY, LINK, SELF, SHARED, UNBOUND, VALUE, WRAPPER, Slot
 
 _SAFE_INTEGER = 2**53
 
-Node = tuple[dict[str, Any], list[tuple[str, Any]], Callable[[list[Any]], None]]
-"""A part's data so far, its children with the text that leads to each, and what adds their data to it."""
+
+class _Part(NamedTuple):
+    data: dict[str, Any]
+    """So far."""
+    children: list[tuple[str, Any]]
+    """Each with the text that leads to it."""
+    finish: Callable[[list[Any]], object]
+    """Adds the children's data."""
 
 
 class _Refused(Exception):
     """Says what cannot be written. The writer adds the path."""
 
 
+@public
 def defunctionalize(function: Callable[..., Any]) -> dict[str, Any]:
     """A function's label and items, as versioned data that `json` can write. `refunctionalize` reverses it.
 
@@ -68,14 +75,14 @@ class _Writer:
         self.late: list[tuple[dict[str, Any], str, object, str]] = []
 
     def write(self, root: object, root_path: str) -> Any:
-        work: list[tuple[Any, str, Node | None]] = [(root, root_path, None)]
+        work: list[tuple[Any, str, _Part | None]] = [(root, root_path, None)]
         entered: set[int] = set()
         while work:
             value, path, node = work.pop()
             if node:
-                node[2]([self.reference(child) for _, child in node[1]])
+                node.finish([self.reference(child) for _, child in node.children])
                 self.numbers[id(value)] = (len(self.parts), value)
-                self.parts.append(node[0])
+                self.parts.append(node.data)
             elif _inline(value) is NotImplemented and id(value) not in self.numbers:
                 try:
                     if id(value) in entered:
@@ -88,22 +95,22 @@ class _Writer:
                     where = path.removeprefix(".") or "the function"
                     raise UsageError(f"cannot defunctionalize {where}: {problem}. Use pickle instead.") from None
                 work.append((value, path, node))
-                work += [(child, (path + step)[-200:], None) for step, child in reversed(node[1])]
+                work += [(child, (path + step)[-200:], None) for step, child in reversed(node.children)]
         return self.reference(root)
 
     def reference(self, value: object) -> Any:
         inline = _inline(value)
         return {"part": self.numbers[id(value)][0]} if inline is NotImplemented else inline
 
-    def node(self, value: Any, path: str) -> Node:
+    def node(self, value: Any, path: str) -> _Part:
         cls = type(value)
         if cls is Function:
             return self.function(value, path)
         kind, children = _described(value)
         data: dict[str, Any] = {"type": kind}
-        return data, [(f"[{n}]", child) for n, child in enumerate(children)], lambda written: data.update(of=written)
+        return _Part(data, [(f"[{n}]", c) for n, c in enumerate(children)], lambda written: data.update(of=written))
 
-    def function(self, function: Any, path: str) -> Node:
+    def function(self, function: Any, path: str) -> _Part:
         template, values = settle(function)
         code, way = outermost(template.code)
         namespace = template.namespace
@@ -114,14 +121,8 @@ class _Writer:
         data: dict[str, Any] = {"type": "function", "label": label, "constraint": [], "items": {}}
         items = []
         for slot, value in stored_slots(template, values):
-            by_identity = slot.mode in (IDENTITY, SHARED, WRAPPER) and slot.name != "__class__"
-            in_module = slot.source == GLOBAL and namespace.get(slot.name) is value
-            if slot.mode == UNBOUND:
-                raise _Refused(f"its variable {slot.name!r} is not bound yet")
-            if in_module and (by_identity or (slot.mode == VALUE and shape_of(type(value)).kind == OBJECT)):
+            if _is_read_from_module(slot, value, namespace):
                 data.setdefault("variables", {})[slot.name] = {"mode": _MODES[slot.mode], "late": slot.late}
-            elif by_identity:
-                raise _Refused(f"its item {slot.name!r} is compared by identity, and no module variable holds it")
             elif slot.late:
                 self.late.append((data, slot.name, value, f"{path}.{slot.name}"))
             elif slot.mode not in (LINK, SELF) or slot.name == MONAD:
@@ -136,10 +137,21 @@ class _Writer:
                 data["attributes"] = {name: next(rest) for name, _ in attributes}
 
         children = [*items, *(("constraint", member) for member in members), *attributes]
-        return data, [(f".{name}", child) for name, child in children], finish
+        return _Part(data, [(f".{name}", child) for name, child in children], finish)
 
 
 _MODES = {mode: name for name, mode in MODES.items()}
+
+
+def _is_read_from_module(slot: Slot, value: object, namespace: dict[str, Any]) -> bool:
+    """What is compared by identity cannot be copied, so it must be a module variable that the reader has too."""
+    if slot.mode == UNBOUND:
+        raise _Refused(f"its variable {slot.name!r} is not bound yet")
+    in_module = slot.source == GLOBAL and namespace.get(slot.name) is value
+    by_identity = slot.mode in (IDENTITY, SHARED, WRAPPER) and slot.name != "__class__"
+    if by_identity and not in_module:
+        raise _Refused(f"its item {slot.name!r} is compared by identity, and no module variable holds it")
+    return by_identity or (in_module and slot.mode == VALUE and shape_of(type(value)).kind == OBJECT)
 
 
 def _inline(value: Any) -> Any:
@@ -162,26 +174,38 @@ def _described(value: Any) -> tuple[str, list[Any]]:
     for kind, recipe in RECIPES.items():
         if recipe.loaded() is cls:
             return kind, list(recipe.take(value))
-    if isinstance(value, TransformedType):
-        return "transformed", [value._transformer, value._inner]
-    if isinstance(value, Constraint):
-        module = "intensional" if value._checks != value._OWN_CHECK else value._module
-        for name, held in list(getattr(sys.modules.get(module), "__dict__", {}).items()):
-            if held is value:
-                return "constraint", [module_name(module), name]
-        raise _Refused(f"no module variable holds the constraint {value}")
-    if isinstance(value, Enum):
-        return "member", [cls, value._value_ if value._name_ not in cls.__members__ else value._name_]
-    if isinstance(value, ModuleType):
-        return "module", [module_name(value.__name__)]
-    if cls is MethodType and getattr(type(value.__self__), value.__name__, None) is value.__func__:
-        return "method", [value.__func__, value.__self__]
-    if isinstance(value, type | FunctionType | BuiltinFunctionType) or hasattr(value, "__wrapped__"):
-        if not is_importable(value):
-            raise _Refused(f"{value.__qualname__} is a plain function or class that cannot be imported")
-        return "definition", [module_name(value.__module__), value.__qualname__]
+    if named := _named(value):
+        return named
     shape = shape_of(cls)
     is_record = dataclasses.is_dataclass(cls) or (isinstance(value, tuple) and hasattr(cls, "_fields"))
     if is_record and shape.meaning and not (shape.extras and shape.extras(value)):
         return "record", [cls, *shape.parts(value)]
     raise _Refused(f"{a_or_an(cls)} has no form as data")
+
+
+def _named(value: Any) -> tuple[str, list[Any]] | None:
+    """What is written as the way to find it."""
+    if isinstance(value, TransformedType):
+        return "transformed", [value._transformer, value._inner]
+    if isinstance(value, Constraint):
+        return "constraint", _constraint_name(value)
+    if isinstance(value, Enum):
+        return "member", [type(value), value._name_ if value._name_ in type(value).__members__ else value._value_]
+    if isinstance(value, ModuleType):
+        return "module", [module_name(stored_name(value.__name__)[0])]
+    if type(value) is MethodType and getattr(type(value.__self__), value.__name__, None) is value.__func__:
+        return "method", [value.__func__, value.__self__]
+    if not isinstance(value, type | FunctionType | BuiltinFunctionType) and not hasattr(value, "__wrapped__"):
+        return None
+    if not is_importable(value):
+        raise _Refused(f"{value.__qualname__} is a plain function or class that cannot be imported")
+    module, qualname = stored_name_of(value)
+    return "definition", [module_name(module), qualname]
+
+
+def _constraint_name(constraint: Constraint) -> list[str]:
+    module = "intensional" if constraint._checks != constraint._OWN_CHECK else constraint._module
+    for name, held in list(getattr(sys.modules.get(module), "__dict__", {}).items()):
+        if held is constraint:
+            return [module_name(module), name]
+    raise _Refused(f"no module variable holds the constraint {constraint}")

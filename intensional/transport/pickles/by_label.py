@@ -1,10 +1,9 @@
-"""Teaches `pickle` about functions, monadic values and constraints.
+"""How functions, labels, monadic values and constraints pickle.
 
-Pickles name the loaders in this module and in `by_value`, and pass each a format version first. Neither
-the names nor the meaning of a version may change.
+Pickles name the loaders here and in `by_value`, and pass each a format version first. Neither a loader's stable
+name nor the meaning of a version may change.
 """
 
-import copyreg
 import functools
 import operator
 import pickle
@@ -12,16 +11,17 @@ import sys
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from intensional._names import is_ours, stable
 from intensional.core.annotations import ANNOTATIONS, TYPE_PARAMS, stored_annotations
-from intensional.core.capture import settle
-from intensional.core.constraints import Constraint
+from intensional.core.capture import settle, stored_slots
 from intensional.core.cpython import ANNOTATE
 from intensional.core.function import Function
-from intensional.core.layout import IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, Slot, Template
-from intensional.core.shape import FUNCTION, OBJECT, OPAQUE, ByIdentity
-from intensional.core.shapes import ATOMS, shape_of
-from intensional.core.site import GLOBAL, Label, site_of
-from intensional.core.variables import is_ours, module_value
+from intensional.core.layout import Template
+from intensional.core.site import Label, site_of
+from intensional.core.variables import module_value
+from intensional.errors import StaleCodeError, require_format
+from intensional.fingerprints.definitions import HEAP_TYPE, is_importable
+from intensional.fingerprints.libraries import module_name
 from intensional.monads.computation import Computation, TransformedType
 from intensional.monads.eager import PutOff
 from intensional.monads.maybe import NothingType
@@ -30,45 +30,57 @@ from intensional.monads.notation.block import Block
 from intensional.monads.notation.runtime import Held
 from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.monads.step import Step, taken_apart
-from intensional.portable import by_value
-from intensional.portable.assembly import DERIVED, Entry, assemble, fill, stored_slots
-from intensional.portable.by_value import Call
-from intensional.portable.definitions import HEAP_TYPE, is_importable
-from intensional.portable.errors import StaleCodeError, require_format
-from intensional.portable.libraries import module_name
-from intensional.portable.places import Place, descend, find, import_namespace, is_module, outermost, place_of
+from intensional.transport.assembly import DERIVED, Entry, assemble, fill
+from intensional.transport.pickles import by_value
+from intensional.transport.pickles.picklers import Call, add_instances
+from intensional.transport.places import (
+    Located,
+    Place,
+    descend,
+    is_module,
+    locate,
+    outermost,
+    place_of,
+)
+from intensional.values.constraints import Constraint
+from intensional.values.reach import reached
+from intensional.values.shape import FUNCTION, OBJECT, OPAQUE, ByIdentity
+from intensional.values.shapes import ATOMS, shape_of
+from intensional.values.slots import GLOBAL, IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, Slot
 
 FORMAT = 1
 
 
-def load_site(version: int, place: tuple[Any, ...]) -> tuple[CodeType, dict[str, Any], str]:
+@stable()
+def load_site(version: int, place: tuple[Any, ...]) -> Located:
     require_format(version, FORMAT, "a pickled function")
-    namespace = import_namespace(Place(*place))
-    return find(Place(*place), namespace), namespace, Place(*place).python
+    return locate(Place(*place))
 
 
+@stable()
 def load_function(version: int, site: Any, way: Any, constraint: Constraint, slots: Any, named: Any) -> Any:
     require_format(version, FORMAT, "a pickled function")
     entries = [Entry(*slot) for slot in slots]
-    namespace = site[1]
+    code, namespace, _ = site = Located(*site)
     for at, variable, expected in named:
         value = module_value(namespace, variable) if variable in namespace else MISSING
         if value is MISSING or type(value).__qualname__ != expected:
             raise StaleCodeError(
-                f"cannot load {site[0].co_qualname}: it needs the {expected} {namespace.get('__name__')}.{variable}, "
+                f"cannot load {code.co_qualname}: it needs the {expected} {namespace.get('__name__')}.{variable}, "
                 "and here that holds none. Set it before loading."
             )
         entries[at] = entries[at]._replace(value=value)
-    if site[0] is _same.__code__:  # a checkout of the first release made it intensional, where an install did not
+    if code is _same.__code__:  # a checkout of the first release made it intensional, where an install did not
         return _same
     return assemble(*descend(way, *site), namespace, constraint, entries)
 
 
+@stable()
 def finish_function(function: Any, state: tuple[Any, ...]) -> None:
     if function is _same:
         return
     late, attributes, hints, links = state
-    template = function._state[0]
+    template = function._template
     for name, value in links.items():
         late[name, GLOBAL] = template.namespace.setdefault(name, value)
     if late:
@@ -80,27 +92,32 @@ def finish_function(function: Any, state: tuple[Any, ...]) -> None:
         function._hints = None
 
 
+@stable()
 def load_computation(version: int, cls: Any, operation: int, a: object, b: object) -> Any:
     require_format(version, FORMAT, "a pickled monadic value")
     return cls._node(operation, a, b)
 
 
+@stable()
 def load_step(version: int, key: Function[..., Any]) -> Step:
     require_format(version, FORMAT, "a pickled block")
     return taken_apart(key)[0]
 
 
+@stable()
 def load_block(version: int, fn: FunctionType, definition: object, *options: Any) -> Block:
     require_format(version, FORMAT, "a pickled block")
     site_of(fn.__code__).notes.setdefault(DEFINITION, definition)
     return Block(fn, *options)
 
 
+@stable()
 def load_label(version: int, site: Any, way: Any) -> Label:
     require_format(version, FORMAT, "a pickled label")
-    return Label(descend(way, *site)[0], site[1])
+    return Label(descend(way, *site)[0], Located(*site).namespace)
 
 
+@stable()
 def load_variable(version: int, module: str, name: str) -> Any:
     require_format(version, FORMAT, "a pickled variable")
     return getattr(sys.modules.get(module) or __import__(module, fromlist=[name]), name)
@@ -116,36 +133,58 @@ def _site(code: CodeType, namespace: dict[str, Any]) -> Call | None:
     return place and Call(load_site, (FORMAT, tuple(place)))
 
 
-def _reduce_function(function: Any) -> tuple[Any, ...]:
+def reduce_function(function: Any) -> tuple[Any, ...]:
     template, values = settle(function)
     code, way = outermost(template.code)
     namespace, packing = template.namespace, by_value.packing()
     site = _site(code, namespace)
     if not packing and (not site or _needs_cloudpickle(template, values, vars(function))):
         return by_value.pack(function)
-    by_name = packing.names_variables(site is not None) if packing else site is not None
-    slots: list[tuple[Any, ...]] = []
-    links: dict[str, Any] = {}
-    named, late = [], {}
+    slots = _Slots(template, code, has_site=site is not None)
     for slot, value in stored_slots(template, values):
-        variable = _variable_holding(slot, value, namespace) if by_name else None
-        if slot.mode == LINK and slot.source == GLOBAL:
-            if packing and not site:
-                links |= packing.link(namespace, slot.name, code)
-        elif variable and (site or (packing and packing.refer(namespace, variable))):
-            named.append((len(slots), variable, type(value).__qualname__))
-        elif slot.mode not in (SELF, UNBOUND) and slot.name not in DERIVED and not slot.hashed:
-            late[slot[:2]] = value
-        slots.append(
-            (*slot[:2], *slot[3:], value if slot.hashed and not (named and named[-1][0] == len(slots)) else None)
-        )
+        slots.add(slot, value)
     if packing and not site:
         site = Call(*packing.site(code, namespace, bool(way), _linked(template)))
-    hints = _pickled_hints(function)
-    arguments = (FORMAT, site, way, template.constraint, tuple(slots), tuple(named))
-    if not (late or vars(function) or hints or links):
-        return load_function, arguments
-    return load_function, arguments, (late, dict(vars(function)), hints, links), None, None, finish_function
+    arguments = (FORMAT, site, way, template.constraint, tuple(slots.rows), tuple(slots.named))
+    state = (slots.late, dict(vars(function)), _pickled_hints(function), slots.links)
+    return (load_function, arguments, state, None, None, finish_function) if any(state) else (load_function, arguments)
+
+
+class _Slots:
+    """Sorts a function's slots by how their values travel."""
+
+    def __init__(self, template: Template, code: CodeType, has_site: bool) -> None:
+        self._namespace, self._code, self._has_site = template.namespace, code, has_site
+        self._packing = packing = by_value.packing()
+        self._by_name = packing.names_variables(has_site) if packing else has_site
+        self.rows: list[tuple[Any, ...]] = []
+        """An `Entry` for each slot, with its value if the hash needs that."""
+        self.named: list[tuple[int, str, str]] = []
+        """A row's number, the module variable that holds its value, and the name of that value's class."""
+        self.late: dict[tuple[str, int], Any] = {}
+        """The other values. They are set last, since they may lead back to the function."""
+        self.links: dict[str, Any] = {}
+        """What a copied namespace needs for the linked names."""
+
+    def add(self, slot: Slot, value: object) -> None:
+        if slot.is_linked_global:
+            if self._packing and not self._has_site:
+                self.links |= self._packing.link(self._namespace, slot.name, self._code)
+        elif variable := self._variable(slot, value):
+            self.named.append((len(self.rows), variable, type(value).__qualname__))
+            value = None
+        elif _has_stored_value(slot) and not slot.hashed:
+            self.late[slot.name, slot.source] = value
+        self.rows.append((slot.name, slot.source, slot.mode, slot.late, slot.exempt, value if slot.hashed else None))
+
+    def _variable(self, slot: Slot, value: object) -> str | None:
+        variable = _variable_holding(slot, value, self._namespace) if self._by_name else None
+        is_there = variable and (self._has_site or (self._packing and self._packing.refer(self._namespace, variable)))
+        return variable if is_there else None
+
+
+def _has_stored_value(slot: Slot) -> bool:
+    return slot.mode not in (SELF, UNBOUND) and slot.name not in DERIVED and not slot.is_linked_global
 
 
 def _pickled_hints(function: Any) -> bytes | None:
@@ -161,7 +200,7 @@ def _pickled_hints(function: Any) -> bytes | None:
 
 
 def _linked(template: Template) -> list[str]:
-    return [slot.name for slot in template.layout.slots if (slot.mode, slot.source) == (LINK, GLOBAL)]
+    return [slot.name for slot in template.layout.slots if slot.is_linked_global]
 
 
 def _variable_holding(slot: Slot, value: object, namespace: dict[str, Any]) -> str | None:
@@ -179,40 +218,35 @@ def _variable_holding(slot: Slot, value: object, namespace: dict[str, Any]) -> s
 
 def _needs_cloudpickle(template: Template, values: tuple[Any, ...], attributes: dict[str, Any]) -> bool:
     """Whether the function holds code that cannot be imported. An intensional function inside sees to itself."""
-    work = [template.constraint, *attributes.values()]
-    for slot, value in stored_slots(template, values):
-        stored = (
-            slot.mode not in (SELF, UNBOUND) and slot.name not in DERIVED and (slot.mode, slot.source) != (LINK, GLOBAL)
-        )
-        if stored and type(value) not in ATOMS and not _variable_holding(slot, value, template.namespace):
-            work.append(value)
-    seen: dict[int, object] = {}
-    while work:
-        value = work.pop()
-        cls = type(value)
-        if cls in ATOMS or id(value) in seen:
-            continue
-        seen[id(value)] = value
-        shape = shape_of(cls)
-        if isinstance(value, Constraint):
-            if any(m._checks == m._OWN_CHECK and not _constraint_variable(m) for m in value._members):
-                return True
-        elif isinstance(value, TransformedType):
-            work.append(value._inner)
-        elif isinstance(value, ModuleType):
-            return True
-        elif isinstance(value, type | FunctionType):
-            unnamed = not is_importable(value) and value.__module__ != "builtins"
-            if unnamed or module_name(value.__module__) == "__main__":
-                return True
-        elif isinstance(value, Computation):
-            work += (cls, value._a, value._b)
-        elif shape.kind != FUNCTION and cls is not Step:
-            state = [object.__getstate__(value)] if shape.kind in (OBJECT, OPAQUE) and cls.__flags__ & HEAP_TYPE else []
-            inner = [value.value] if cls in (ByIdentity, Held) else []
-            work += (cls, *inner, *(() if inner else shape.parts(value)), *state)
-            work += shape.extras(value).values() if shape.extras else ()
-    return False
+    stored = [(slot, value) for slot, value in stored_slots(template, values) if _has_stored_value(slot)]
+    held = [value for slot, value in stored if not _variable_holding(slot, value, template.namespace)]
+    return any(map(_cannot_be_named, reached([template.constraint, *attributes.values(), *held], _pickled_parts)))
+
+
+def _cannot_be_named(value: object) -> bool:
+    if isinstance(value, Constraint):
+        return any(m._checks == m._OWN_CHECK and not _constraint_variable(m) for m in value._members)
+    if isinstance(value, type | FunctionType) and not isinstance(value, TransformedType):
+        is_named = is_importable(value) or value.__module__ == "builtins"
+        return not is_named or module_name(value.__module__) == "__main__"
+    return isinstance(value, ModuleType)
+
+
+def _pickled_parts(value: Any) -> list[object]:
+    cls = type(value)
+    if isinstance(value, TransformedType):
+        return [value._inner]
+    shape = shape_of(cls)
+    if cls is Step or shape.kind == FUNCTION or isinstance(value, type | FunctionType | Constraint):
+        return []
+    if isinstance(value, Computation):
+        parts = [value._first, value._second]
+    elif cls in (ByIdentity, Held):
+        parts = [value.value]
+    else:
+        state = [object.__getstate__(value)] if shape.kind in (OBJECT, OPAQUE) and cls.__flags__ & HEAP_TYPE else []
+        parts = [*shape.parts(value), *state, *(shape.extras(value).values() if shape.extras else ())]
+    return [cls, *(part for part in parts if type(part) not in ATOMS)]
 
 
 def _constraint_variable(constraint: Constraint) -> str | None:
@@ -222,7 +256,7 @@ def _constraint_variable(constraint: Constraint) -> str | None:
     return next((name for name, value in list(namespace.items()) if value is constraint), None)
 
 
-def _reduce_constraint(constraint: Constraint) -> tuple[Any, ...]:
+def reduce_constraint(constraint: Constraint) -> tuple[Any, ...]:
     if len(constraint._members) > 1:
         return functools.reduce, (operator.and_, constraint._members)
     if name := _constraint_variable(constraint):
@@ -234,19 +268,23 @@ def _reduce_constraint(constraint: Constraint) -> tuple[Any, ...]:
         instances,
         None,
         None,
-        by_value.add_instances,
+        add_instances,
     )
 
 
-def _reduce_computation(node: Any, protocol: int) -> Any:
+def reduce_computation(node: Any, protocol: int) -> Any:
     if issubclass(type(node), PutOff):
         return node._result().__reduce_ex__(protocol)
     if isinstance(node, NothingType):
         return node.__reduce__()
-    return load_computation, (FORMAT, type(node), node._op, node._a, node._b), getattr(node, "__dict__", None)
+    return (
+        load_computation,
+        (FORMAT, type(node), node._operation, node._first, node._second),
+        getattr(node, "__dict__", None),
+    )
 
 
-def _reduce_label(label: Label) -> tuple[Any, ...]:
+def reduce_label(label: Label) -> tuple[Any, ...]:
     code, way = outermost(label._code)
     site, packing = _site(code, label._namespace), by_value.packing()
     if not site and not packing:
@@ -256,14 +294,10 @@ def _reduce_label(label: Label) -> tuple[Any, ...]:
     return load_label, (FORMAT, site, way)
 
 
-def _reduce_block(block: Block) -> tuple[Any, ...]:
+def reduce_block(block: Block) -> tuple[Any, ...]:
     definition = definition_of(block.fn.__code__, block.setting.namespace)
     return load_block, (FORMAT, block.fn, definition, *block.setting[:2], tuple(block.by_identity))
 
 
-copyreg.pickle(Function, _reduce_function)
-copyreg.pickle(Label, _reduce_label)
-copyreg.pickle(Constraint, _reduce_constraint)
-copyreg.pickle(Block, _reduce_block)
-copyreg.pickle(Step, lambda step: (load_step, (FORMAT, step.key)))
-Computation.__reduce_ex__ = _reduce_computation  # type: ignore[method-assign,assignment]
+def reduce_step(step: Step) -> tuple[Any, ...]:
+    return load_step, (FORMAT, step.key)

@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 from intensional.monads import Coroutine, do
-from tests.monads.random_blocks import Writer, explore_by_replay, explore_compiled, surroundings
+from tests.monads.notation.random_blocks import Writer, explore_by_replay, explore_compiled, surroundings
 
 SEEDS = int(os.environ.get("RANDOM_BLOCKS", "100"))
 

@@ -12,14 +12,14 @@ import numpy
 import pytest
 
 from intensional import IntensionalError
-from intensional.cluster import tasks
-from intensional.cluster.pacing import Pace
-from intensional.cluster.partition import Scatter
-from intensional.cluster.placement import key_place, partition_of, value_place
-from intensional.cluster.rules import Sender
 from intensional.monads import do
 from intensional.search import Engine, Index, LimitError, Search, choose
-from intensional.search.snapshot import restore
+from intensional.search.cluster import tasks
+from intensional.search.cluster.pacing import Pace
+from intensional.search.cluster.partition import Scatter
+from intensional.search.cluster.placement import key_place, partition_of, value_place
+from intensional.search.cluster.rules import Sender
+from intensional.search.tables.snapshot import restore
 from tests.search.programs import Hop, Pair, adder, facts, finished, program
 
 seen = Index("seen")
@@ -112,7 +112,7 @@ def test_places_are_the_same_in_every_process(python):
     source = """
         import dataclasses, enum, fractions
         from intensional import const
-        from intensional.cluster.placement import key_place, value_place
+        from intensional.search.cluster.placement import key_place, value_place
         Point = dataclasses.make_dataclass("Point", ["x"], frozen=True)
         values = None, "a", b"a", float("nan"), frozenset("abc"), Point(None), enum.Enum("E", "A").A, object(), int
         values += const(values), fractions.Fraction(1, 3)

@@ -15,8 +15,8 @@ from dask.base import tokenize
 from intensional import IntensionalError, const, intensional
 from intensional.monads import Just, do
 from intensional.search import Engine, Index, LimitError, Search, choose
-from tests.portable.test_checkpoints import GRAPH
 from tests.search import programs
+from tests.search.checkpoints.test_checkpoints import GRAPH
 from tests.search.programs import adder, facts, finished, program
 
 given, result = Index("given"), Index("result")

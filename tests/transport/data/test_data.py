@@ -15,8 +15,8 @@ from hypothesis import given
 
 from intensional import ConstraintError, Eq, Function, IntensionalError, defunctionalize, intensional, refunctionalize
 from intensional.monads import Just, Nothing
-from tests.portable import test_pickling
 from tests.samples import Box, Suit, adder, build, holding, recipes
+from tests.transport.pickles import test_pickling
 
 ALLOW = [__name__, test_pickling.__name__, "tests.samples", "builtins", "datetime", "decimal", "fractions", "functools"]
 RICH = holding(

@@ -21,8 +21,8 @@ from intensional import (
     intensional,
 )
 from intensional.monads import Coroutine, Done, Just, List, Nothing, State, StateT, do
-from intensional.portable import by_value
 from intensional.search import Index, Search, solve
+from intensional.transport.pickles import by_value
 from tests.samples import Box, adder, holding, module
 
 TABLE, LOCK, RATE = {1: 2}, threading.Lock(), 3

@@ -1,0 +1,1 @@
+"""Pickles of engines, and the files that hold them."""

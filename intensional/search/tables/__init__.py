@@ -1,0 +1,1 @@
+"""An engine's tables, and the loop that works through them."""

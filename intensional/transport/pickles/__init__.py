@@ -1,0 +1,1 @@
+"""Pickles of functions and monadic values."""
