@@ -8,7 +8,6 @@ given only code that can reach nothing, or annotations that the standard library
 import contextlib
 import gc
 import sys
-from collections.abc import Callable
 from types import CellType, CodeType, FunctionType
 from typing import Any, NamedTuple
 
@@ -84,54 +83,74 @@ def unannotated(fn: FunctionType) -> FunctionType:
     return copy
 
 
-class Written:
+class Written(NamedTuple):
     """The annotations of one `def` or class, as the compiler left them."""
 
-    def __init__(self, code: CodeType) -> None:
-        self.is_inert = not cpython.makes_calls(code) and not any(type(c) is CodeType for c in code.co_consts)
-        """Whether computing them only reads variables and builds types."""
-        self.names = [name for name, source, _ in site_of(code).variables(0, ()) if source == GLOBAL]
-        self._texts: dict[str, str] | None = None
-
-    def texts(self, code: CodeType) -> dict[str, str]:
-        if self._texts is None:
-            blind = FunctionType(code, {"__builtins__": {}}, closure=tuple(CellType() for _ in code.co_freevars))
-            self._texts = annotationlib().call_annotate_function(blind, STRING)
-        return dict(self._texts)
+    is_inert: bool
+    """Whether computing them only reads variables and builds types."""
+    has_text: bool
+    """Whether `annotationlib` can spell them out. It follows one branch only, and cannot spell a lambda."""
+    names: tuple[str, ...]
+    """The module variables that they read."""
 
 
-def written(annotate: Callable[[int], Any] | None) -> Written | None:
+def written(annotate: object) -> Written | None:
     """None unless the compiler made this `__annotate__`."""
     if type(annotate) is not FunctionType:
         return None
-    notes = site_of(code := annotate.__code__).notes
-    if Written not in notes:
-        notes[Written] = Written(code) if cpython.is_compiled_annotation(code) else None
-    return notes[Written]  # type: ignore[no-any-return]
+    site = site_of(code := annotate.__code__)
+    if Written not in site.notes and cpython.is_compiled_annotation(code):
+        is_flat = not any(type(constant) is CodeType for constant in code.co_consts)
+        names = tuple(name for name, source, _ in site.variables(0, ()) if source == GLOBAL)
+        # One branch is the compiler's own test of the format.
+        site.notes[Written] = Written(
+            is_flat and not cpython.makes_calls(code), is_flat and cpython.branches(code) == 1, names
+        )
+    return site.notes.setdefault(Written, None)  # type: ignore[no-any-return]
 
 
-def unforced_annotations(owner: Any, read: Lookup = loaded_value) -> Any:
-    """The annotations of a function or class. Where they cannot be had quietly, each is its text, as if quoted."""
+def _known(owner: Any) -> Any:
+    """The annotations that have been set or read, and so may have been edited; or None."""
+    if isinstance(owner, type):
+        return vars(owner).get(ANNOTATIONS, vars(owner).get(_CACHE))
+    if annotate_of(owner) is None:
+        return owner.__annotations__
+    return _already_read(owner) if type(owner) is FunctionType else owner._own_hints().get(ANNOTATIONS)
+
+
+def quiet_annotations(owner: Any, read: Lookup) -> Any:
+    """The annotations of a function or class, or MISSING if they make calls or name something that `read` lacks.
+
+    Whether it is MISSING does not depend on whether they have been read.
+    """
     annotate = annotate_of(owner)
     if annotate is None:
-        return (
-            vars(owner).get(ANNOTATIONS, vars(owner).get(_CACHE)) if isinstance(owner, type) else owner.__annotations__
-        )
+        return _known(owner)
     source = written(annotate)
     if source is None:  # that of a NamedTuple, a TypedDict or a dataclass's __init__
         return annotationlib().get_annotations(owner, format=FORWARDREF)
-    if source.is_inert:
-        variables = {name: value for name in source.names if (value := read(annotate.__globals__, name)) is not MISSING}
-        confined = FunctionType(annotate.__code__, {**variables, "__builtins__": {}}, closure=annotate.__closure__)
-        with contextlib.suppress(Exception):
-            return confined(VALUE)
-    return source.texts(annotate.__code__)
+    if not source.is_inert:
+        return MISSING
+    if (known := _known(owner)) is not None:
+        return known
+    variables = {name: value for name in source.names if (value := read(annotate.__globals__, name)) is not MISSING}
+    try:
+        return FunctionType(annotate.__code__, variables | {"__builtins__": {}}, closure=annotate.__closure__)(VALUE)
+    except Exception:
+        return MISSING
 
 
-def stored_annotations(owner: Any) -> Any:
-    """The annotations to pickle: their values if someone has read them, and otherwise what can be had quietly."""
-    if isinstance(owner, type):
-        known = vars(owner).get(_CACHE)
-    else:
-        known = (hints_of(owner) if type(owner) is FunctionType else owner._own_hints()).get(ANNOTATIONS)
-    return known or unforced_annotations(owner)
+def stored_annotations(owner: Any, has_module: bool) -> Any:
+    """The annotations to pickle. Text will do, as if they were quoted, if the receiver has the module to read it in."""
+    annotations = _known(owner) or quiet_annotations(owner, loaded_value)
+    if annotations is not MISSING:
+        return annotations
+    code, source = annotate_of(owner).__code__, written(annotate_of(owner))
+    if source and source.has_text and has_module and (source.is_inert or not code.co_freevars):
+        blind = FunctionType(code, {"__builtins__": {}}, closure=tuple(CellType() for _ in code.co_freevars))
+        with contextlib.suppress(TypeError):  # as for an f-string
+            return annotationlib().call_annotate_function(blind, STRING)
+    try:
+        return annotationlib().get_annotations(owner, format=FORWARDREF)
+    except Exception:  # reading them would fail here too
+        return {}

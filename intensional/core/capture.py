@@ -105,8 +105,9 @@ def _treat(
     """A variable's mode, what its slot holds, and the module-level object whose treatment was decided, or MISSING."""
     name, source, position = variable
     value = outer_value(fn, variable, bound_value)
+    waiting = None
     if type(value) is LazyImport and source == GLOBAL:
-        value = MISSING
+        waiting, value = value, MISSING
         site.lazy.add(name)
     if site.own == (name, source):
         mode = WRAPPER if value is not fn and _wraps(value, fn) else OWN
@@ -121,7 +122,7 @@ def _treat(
     else:
         return _treat_module_variable(namespace, variable, value)
     if mode >= OWN:
-        value = (fn.__closure__ or ())[position] if source == CELL else None
+        value = (fn.__closure__ or ())[position] if source == CELL else waiting
     return mode, value, MISSING
 
 
@@ -250,6 +251,8 @@ def _settle_slot(function: object, template: Template, slot: Slot, cell: Any, re
     name, source, _, mode, _, _ = slot
     namespace = template.namespace
     value = contents(cell) if source == CELL else read(namespace, name)
+    if type(cell) is LazyImport and namespace.get(name) is not cell:  # the name may have been rebound since
+        value = module_value({name: cell}, name)
     if mode == OWN:
         if value is not function and _wraps(value, function):
             return slot._replace(mode=WRAPPER, late=False), value

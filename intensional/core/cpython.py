@@ -95,6 +95,10 @@ def is_compiled_annotation(code: CodeType) -> bool:
     return KNOWN and code.co_name == ANNOTATE and any((i.opname, i.arg) == marker for i in dis.get_instructions(code))
 
 
+def branches(code: CodeType) -> int:
+    return sum(i.opname.startswith("POP_JUMP") for i in dis.get_instructions(code))
+
+
 def makes_calls(code: CodeType) -> bool:
     return any(i.opname in _CALL_OPS for i in dis.get_instructions(code))
 

@@ -42,4 +42,15 @@ def _bare(function: Any, follow_wrapped: bool) -> Any:
         return functools.partial(_bare(function.func, follow_wrapped), *function.args, **function.keywords)
     if cls is Function and "__signature__" not in vars(function) and (view := function._template.layout.site.view):
         return _bare(view(function), follow_wrapped)
-    return function
+    method = _method_that_runs(function)
+    return MethodType(_bare(method, follow_wrapped), function) if type(method) is FunctionType else function
+
+
+def _method_that_runs(function: Any) -> object:
+    """For a callable object, or a class that only its `__init__` builds."""
+    if hasattr(function, "__signature__") or hasattr(function, "__code__"):
+        return None
+    owner, name = type(function), "__call__"
+    if isinstance(function, type) and owner.__call__ is type.__call__ and function.__new__ is object.__new__:
+        owner, name = function, "__init__"
+    return next((vars(base)[name] for base in owner.__mro__ if name in vars(base)), None)

@@ -7,26 +7,21 @@ from types import GenericAlias, ModuleType
 from typing import Any
 
 from intensional._former import stored_name_of
-from intensional.core.annotations import annotate_of, unforced_annotations, written
+from intensional.core.annotations import annotate_of, quiet_annotations, written
 from intensional.core.cpython import LazyImport
-from intensional.core.site import site_of
 from intensional.core.variables import Lookup, bound_value, contents, lazy_path, loaded_value, module_value
 from intensional.fingerprints.code import summary_of
-from intensional.fingerprints.libraries import module_name
+from intensional.fingerprints.libraries import library_named, library_to_import, module_name
 from intensional.fingerprints.modules import follow
-from intensional.values.slots import CELL, MISSING
+from intensional.values.slots import MISSING
 
 
 def function_hints(fn: Any, edition: int) -> list[Any] | str | None:
     """A function's annotations count by the names of their classes, so that they do not lead into them."""
     if edition == 1:
         return _outlined(fn.__annotations__)
-    outlines = _outlined(unforced_annotations(fn, _value_or_stand_in))
-    if not outlines or not (source := written(fn.__annotate__)) or source.is_inert:
-        return outlines
-    # They count by their text, so what their calls are given must count too.
-    values = _variables(fn.__annotate__, _value_or_stand_in)
-    return [outlines, *(_outline(value) if isinstance(value, type) else value for value in values)]
+    annotations = quiet_annotations(fn, _value_or_stand_in)
+    return _as_code(fn.__annotate__, _value_or_stand_in) if annotations is MISSING else _outlined(annotations)
 
 
 def _outlined(annotations: Any) -> list[Any] | str | None:
@@ -46,29 +41,41 @@ _simple_outlines = functools.lru_cache(maxsize=256)(_outlines)
 
 def class_hints(cls: type, namespace: dict[str, Any], edition: int) -> list[Any] | None:
     """A class's annotations often are its content, as for a validator. Those in strings are looked up."""
-    annotations = vars(cls).get("__annotations__") if edition == 1 else unforced_annotations(cls, module_value)
+    annotations = vars(cls).get("__annotations__") if edition == 1 else quiet_annotations(cls, module_value)
+    if annotations is MISSING:
+        return _as_code(annotate_of(cls), module_value, classes_count=True)
     if not annotations or not isinstance(annotations, dict):
         return None
     texts = [getattr(hint, "__forward_arg__", hint) for hint in annotations.values()]
     names = sorted({name for text in texts if isinstance(text, str) for name in re.findall(r"\w+", text)})
     named = [value for name in names if name in namespace and callable(value := module_value(namespace, name))]
-    annotate = annotate_of(cls) if edition > 1 else None
-    if written(annotate) and all(isinstance(text, str) for text in texts):  # they may be text for want of values
-        named += _variables(annotate, module_value)
     return [*zip(annotations, texts, strict=True), *named]
 
 
-def _variables(annotate: Any, read: Lookup) -> list[Any]:
-    """The values that annotations read from outside their class."""
-    code, values = annotate.__code__, []
-    for name, source, position in site_of(code).variables(0, ()):
-        value = contents(annotate.__closure__[position]) if source == CELL else read(annotate.__globals__, name)
-        for chain in summary_of(code).chains.get(name, ()) if not name.startswith("__") else ():
-            if isinstance(value, _StandIn):
-                values.append(functools.reduce(getattr, chain, value))
-            elif value is not MISSING:
-                values.append(follow(name, value, chain, frozenset())[1] if isinstance(value, ModuleType) else value)
-    return [None if value is MISSING else value for value in values]
+def _as_code(annotate: Any, read: Lookup, classes_count: bool = False) -> list[Any]:
+    """Annotations that cannot be computed quietly count as a function does: by their code, and all that it reads."""
+    code, source = annotate.__code__, written(annotate)
+    summary, parts = summary_of(code), []
+    cells = dict(zip(code.co_freevars, map(contents, annotate.__closure__ or ()), strict=True))
+    in_class = cells.pop("__classdict__", {})  # the body of the class around them, which they look in first
+    for name, chains in sorted(summary.chains.items()):
+        value = (
+            in_class[name] if name in in_class else cells[name] if name in cells else read(annotate.__globals__, name)
+        )
+        for chain in chains:
+            part = follow(name, value, chain, frozenset())[1]
+            # Only a call can look inside a class.
+            is_named = isinstance(part, type) and source and source.is_inert and not classes_count and not chain
+            parts += [name, None if part is MISSING else _outline(part) if is_named else _library_name(part)]
+    return [summary.digest, *parts]
+
+
+def _library_name(value: Any) -> Any:
+    """A library's module or class counts by its package, so that it is the same before a lazy import has run."""
+    module = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+    if isinstance(value, _StandIn):
+        return f"{module}.{value.__name__}".lstrip(".").partition(".")[0]
+    return str(module).partition(".")[0] if isinstance(value, ModuleType | type) and library_named(module) else value
 
 
 class _StandIn(type):
@@ -90,12 +97,15 @@ def _stand_in(path: str) -> type:
 
 
 def _value_or_stand_in(namespace: dict[str, Any], name: str) -> Any:
+    """As with an import inside a function, the user's modules are imported to see, and libraries are not."""
     value = loaded_value(namespace, name)
-    if value is MISSING and type(lazy := bound_value(namespace, name)) is LazyImport:
-        path = lazy_path(lazy)
-        binds_package = path.startswith(f"{name}.") and not path.endswith(f".{name}")  # as `import a.b` does
-        return _stand_in(name if binds_package else path)
-    return value
+    if value is not MISSING or type(lazy := bound_value(namespace, name)) is not LazyImport:
+        return value
+    path = lazy_path(lazy)
+    if not library_to_import(path.partition(".")[0]):
+        return module_value(namespace, name)
+    binds_package = path.startswith(f"{name}.") and not path.endswith(f".{name}")  # as `import a.b` does
+    return _stand_in(name if binds_package else path)
 
 
 def _joined(parts: list[Any]) -> list[Any] | str:

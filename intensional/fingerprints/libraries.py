@@ -1,6 +1,7 @@
 """Tells installed libraries, which count by name and version, from the user's code, which counts by content."""
 
 import functools
+import importlib.util
 import os
 import sys
 from types import ModuleType
@@ -32,6 +33,14 @@ def library_of(namespace: dict[str, Any]) -> str | None:
 def library_named(name: object) -> str | None:
     module = sys.modules.get(name) if isinstance(name, str) else None
     return library_of(vars(module)) if isinstance(module, ModuleType) else None
+
+
+def library_to_import(package: str) -> str | None:
+    """The same for a top package that may not be loaded yet. This does not load it."""
+    if package in sys.modules:
+        return library_named(package)
+    spec = importlib.util.find_spec(package) if package else None
+    return library_at(package, spec.origin if spec.has_location else None) if spec else None
 
 
 @functools.lru_cache(maxsize=4096)

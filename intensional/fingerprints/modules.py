@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import sys
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from intensional._names import is_ours
 from intensional.core.variables import module_attribute
 from intensional.fingerprints.code import Chain, Import, Summary
 from intensional.fingerprints.graph import Unstable
-from intensional.fingerprints.libraries import library_at, library_named, library_of
+from intensional.fingerprints.libraries import library_of, library_to_import
 from intensional.values.slots import GLOBAL, MISSING
 
 
@@ -48,11 +47,7 @@ def _import(entry: Import, package: str | None) -> object:
     try:
         name = importlib.util.resolve_name("." * entry.level + entry.module, package)
         top = name.partition(".")[0]
-        if top in sys.modules:
-            library = library_named(top)
-        else:
-            spec = importlib.util.find_spec(top)
-            library = library_at(top, spec.origin if spec.has_location else None) if spec else None
+        library = library_to_import(top)
         if library or is_ours(top):
             return library
         module = importlib.__import__(name, fromlist=[entry.attribute or "__name__"] * (entry.attribute is not None))

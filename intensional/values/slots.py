@@ -14,7 +14,7 @@ SELF = 4  # the def's own name, meaning the function itself
 WRAPPER = 5  # the def's own name, meaning a wrapper of the function
 OWN = 6  # the def's own name, before first use
 UNBOUND = 7  # a name that is not bound yet
-# An OWN or UNBOUND slot holds the variable's live cell, or None for a module variable.
+# An OWN or UNBOUND slot holds the variable's live cell, or for a module variable its lazy import or None.
 
 MISSING: Any = object()
 """Stands for the value of a name that has none."""

@@ -36,6 +36,8 @@ def plain(a: HINT, b: HINT = 1) -> HINT:
 
 class Shop:
     size: HINT
+    def __init__(self, size: HINT = 0): ...
+    def __call__(self, a: HINT): return a
     def price(self, a: HINT):
         return plain(a, RATE)
 
@@ -65,6 +67,7 @@ USES = {
     "wraps": lambda app: functools.wraps(app.add)(lambda *args: 0).__name__ == "add",
     "memo": lambda app: [memo(f)(1, 2) for f in (app.add, app.plain, functools.cache(app.plain))] == [5, 3, 3],
     "memo of a partial": lambda app: memo(app.add.partial(1))(2) == memo(functools.partial(app.plain, 2))(3),
+    "memo of a class or object": lambda app: memo(app.Shop)(1) and memo(app.Shop())(a=2) == 2,
     "stored memo": lambda app: memo(app.add, store={})(1, 2) == 5,
     "fingerprint": lambda app: fingerprint(app.add) == fingerprint(app.add) != fingerprint(app.Shop),
     "pickle": lambda app: pickle.loads(pickle.dumps(app.add))(1, 2) == 5,
@@ -83,7 +86,10 @@ def test_no_use_forces_an_annotation(project, monkeypatch, use, hint, importable
     app = project(app=HEAD + SUBJECTS.replace("HINT", hint))
     if not importable:
         del sys.modules["app"]
-    assert USES[use](app) and os.environ["ANNOTATION_WAS_FORCED"] == "no"
+    assert USES[use](app)
+    # A copy cannot carry a call that is yet to be made.
+    is_copied = not importable and use in ("pickle", "checkpoint")
+    assert os.environ["ANNOTATION_WAS_FORCED"] == ("yes" if is_copied and hint == "noted()" else "no")
 
 
 @lazy
@@ -211,3 +217,48 @@ def test_a_class_that_travels_by_value_keeps_its_fields(python, kind, hint):
     text = CLASSES[kind].replace("HINT", hint)
     python(f"{HEAD}{text}\nimport pickle\npickle.dump(intensional(lambda: C(1)), open('f', 'wb'))")
     assert python("import pickle\nc = pickle.load(open('f', 'rb'))()\nprint(c.x, *type(c).__annotations__)") == "1 x"
+
+
+EDITS = {
+    "a class that a call is given": "class K: n = @@\ndef f(x: Annotated[int, range(K.n)]): ...",
+    "a class variable": "class C:\n N = @@\n def g(self, x: Annotated[int, range(N)]): ...\nf = C.g",
+    "a branch": "N = 0\nclass f: x: Annotated[int, range(N or @@)]",
+    "a conditional field": "class f:\n y: Annotated[int, range(1)]\n if @@ > 1:\n  x: int",
+    "keywords": "K = {'a': @@}\nclass f: x: Annotated[int, dict(**K)]",
+    "an f-string": "N = @@\ndef f(x: Annotated[int, f'at most {N:d}']): ...",
+    "a lambda": "def f(x: Annotated[int, lambda v: v > @@]): ...",
+    "a local": "def make(n):\n def f(x: Annotated[int, range(n)]): ...\n return f\nf = make(@@)",
+    "an edit": "def f(x: int): ...\nf.__annotations__['x'] = typing.Literal[@@]",
+    "a variable that changed later": "T = typing.Literal[@@]\nclass f: x: T\nf.__annotations__\nT = int",
+    "beside an unknown name": pytest.param("N = typing.Literal[@@]\ndef f(x: N, y: Decimal): ...", marks=lazy),
+}
+
+
+@pytest.mark.parametrize("text", EDITS.values(), ids=EDITS)
+def test_all_that_an_annotation_depends_on_counts_and_nothing_else(project, text):
+    versions = [project(app=f"{HEAD}from typing import Annotated\n{text.replace('@@', n)}") for n in "112"]
+    first, again, edited = (fingerprint(app.f) for app in versions)
+    assert first == again != edited
+
+
+@pytest.mark.parametrize("hint", ["range(N)", "dict(**K)", "f'{N:d}'", "range(0 or N)"])
+def test_annotations_that_make_calls_arrive_with_their_values(project, python, hint):
+    text = f"{HEAD}N, K = 3, {{'a': 1}}\n@intensional\ndef f(x: typing.Annotated[int, {hint}]): ...\n"
+    app = project(app=text)
+    loaded = typing.get_type_hints(pickle.loads(pickle.dumps(app.f)), include_extras=True)
+    assert loaded == app.f.__annotations__
+    python(text + "import pickle\npickle.dump(f, open('f', 'wb'))")
+    assert python("import pickle\nprint(pickle.load(open('f', 'rb')).__annotations__)") == str(loaded)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        pytest.param("type T = int", marks=pytest.mark.skipif(sys.version_info < (3, 12), reason="new in 3.12")),
+        pytest.param("T = sentinel('T')", marks=pytest.mark.skipif(sys.version_info < (3, 15), reason="new in 3.15")),
+    ],
+)
+def test_a_script_s_aliases_and_sentinels_travel(python, line):
+    text = f"{HEAD}import pickle\n{line}\ndef g(x: T = T): return x is T\nf = intensional(lambda: (g(), T))\n"
+    assert python(text + "pickle.dump(f, open('f', 'wb'))\nprint(pickle.loads(pickle.dumps(f)) == f)") == "True"
+    assert python("import pickle\nprint(pickle.load(open('f', 'rb'))())") == "(True, T)"

@@ -133,13 +133,32 @@ def test_one_that_fails_does_so_only_where_it_is_read(project):
         f(1)
 
 
-@pytest.mark.parametrize("form", [("import shapes", "shapes.Box"), ("from shapes import Box", "list[Box] | Box")])
-def test_one_that_only_an_annotation_names_does_not_run(project, form):
-    text = "from intensional import intensional\nlazy {}\n@intensional\ndef f(x: {}): return x".format(*form)
-    app = project(app=text, shapes="class Box: ...")
-    before = fingerprint(app.f)
-    assert memo(app.f, store={})(1) == pickle.loads(pickle.dumps(app.f))(1) == 1 and "shapes" not in sys.modules
-    assert app.f.__annotations__ and "shapes" in sys.modules and fingerprint(app.f) == before
+@pytest.mark.parametrize(
+    ("statement", "hint"),
+    [
+        ("import wave", "wave.Wave_read"),
+        ("from wave import Wave_read", "list[Wave_read] | Wave_read"),
+        ("import wave", "typing.Annotated[wave.Wave_read, range(1)]"),
+    ],
+)
+def test_a_library_that_only_an_annotation_names_is_not_imported(project, monkeypatch, statement, hint):
+    monkeypatch.delitem(sys.modules, "wave", raising=False)
+    text = f"import typing\nfrom intensional import intensional\nlazy {statement}\n"
+    text += f"@intensional\ndef f(x: {hint}): return x"
+    f = project(app=text).f
+    before = fingerprint(f)
+    assert memo(f, store={})(1) == pickle.loads(pickle.dumps(f))(1) == 1 and "wave" not in sys.modules
+    assert f.__annotations__ and "wave" in sys.modules and fingerprint(f) == before
+
+
+def test_an_alias_of_the_user_s_that_only_an_annotation_names_counts(project):
+    text = "lazy from kinds import N\ndef f(x: N): ..."
+    assert len({fingerprint(project(app=text, kinds=f"N = {kind}").f) for kind in ("int", "float", "int")}) == 2
+
+
+def test_a_function_keeps_what_was_imported_when_the_name_is_rebound(project):
+    text = "from intensional import intensional\nlazy from rates import K\nf = intensional(lambda: K)\nK = 4"
+    assert project(app=text, rates="K = 3").f() == 3
 
 
 def test_the_library_works_when_every_import_is_lazy(python):

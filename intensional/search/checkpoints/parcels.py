@@ -144,7 +144,9 @@ class Packer(Packing):
         if is_local and (place := self._place(thing.__code__, thing.__globals__)):
             # With its own module's code, what it defines equals what the receiver defines.
             cells = dict(enumerate(map(contents, thing.__closure__ or ())))
-            attributes = {ANNOTATIONS: stored_annotations(thing)} | {n: getattr(thing, n) for n in _ATTRIBUTES}
+            attributes = {ANNOTATIONS: stored_annotations(thing, has_module=True)} | {
+                n: getattr(thing, n) for n in _ATTRIBUTES
+            }
             state = {n: v for n, v in cells.items() if v is not MISSING}, attributes
             return load_own_function, (tuple(place),), state, None, None, fill_function
         if id(thing) in self._survey.objects:

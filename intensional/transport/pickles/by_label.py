@@ -32,7 +32,7 @@ from intensional.monads.notation.source import DEFINITION, definition_of
 from intensional.monads.step import Step, taken_apart
 from intensional.transport.assembly import DERIVED, Entry, assemble, fill
 from intensional.transport.pickles import by_value
-from intensional.transport.pickles.picklers import Call, add_instances
+from intensional.transport.pickles.picklers import Call, add_instances, dumped, pickler, reduce_forward_reference
 from intensional.transport.places import (
     Located,
     Place,
@@ -49,6 +49,8 @@ from intensional.values.shapes import ATOMS, shape_of
 from intensional.values.slots import GLOBAL, IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, Slot
 
 FORMAT = 1
+
+_HINTS = pickler(copies=False, reduce=reduce_forward_reference)
 
 
 @stable()
@@ -140,13 +142,13 @@ def reduce_function(function: Any) -> tuple[Any, ...]:
     site = _site(code, namespace)
     if not packing and (not site or _needs_cloudpickle(template, values, vars(function))):
         return by_value.pack(function)
-    slots = _Slots(template, code, has_site=site is not None)
+    slots = _Slots(template, code, has_module := site is not None)
     for slot, value in stored_slots(template, values):
         slots.add(slot, value)
     if packing and not site:
         site = Call(*packing.site(code, namespace, bool(way), _linked(template)))
     arguments = (FORMAT, site, way, template.constraint, tuple(slots.rows), tuple(slots.named))
-    state = (slots.late, dict(vars(function)), _pickled_hints(function), slots.links)
+    state = (slots.late, dict(vars(function)), _pickled_hints(function, has_module), slots.links)
     return (load_function, arguments, state, None, None, finish_function) if any(state) else (load_function, arguments)
 
 
@@ -187,14 +189,14 @@ def _has_stored_value(slot: Slot) -> bool:
     return slot.mode not in (SELF, UNBOUND) and slot.name not in DERIVED and not slot.is_linked_global
 
 
-def _pickled_hints(function: Any) -> bytes | None:
+def _pickled_hints(function: Any, has_module: bool) -> bytes | None:
     """They are pickled apart, so that one that cannot travel is dropped, and does not stop the function."""
     hints = function._own_hints()
     try:
-        annotations = stored_annotations(function) if hints.get(ANNOTATE) else hints.get(ANNOTATIONS)
+        annotations = stored_annotations(function, has_module) if hints.get(ANNOTATE) else hints.get(ANNOTATIONS)
         found = {ANNOTATIONS: annotations, TYPE_PARAMS: hints.get(TYPE_PARAMS)}
         kept = {name: hint for name, hint in found.items() if hint}
-        return pickle.dumps(kept) if kept else None
+        return dumped(kept, _HINTS) if kept else None
     except Exception:
         return None
 

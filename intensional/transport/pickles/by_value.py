@@ -28,7 +28,7 @@ from intensional.fingerprints.editions import CURRENT, NEWEST
 from intensional.fingerprints.graph import Graph
 from intensional.fingerprints.libraries import PYTHON, module_name
 from intensional.monads.notation.source import DEFINITION, definition_of
-from intensional.transport.pickles.picklers import decorated_again, dumped, pickler, submodules
+from intensional.transport.pickles.picklers import decorated_again, dumped, is_named_value, pickler, submodules
 from intensional.transport.places import Located, Place, find, is_module, place_of
 from intensional.values.slots import MISSING
 
@@ -161,6 +161,8 @@ class Packing:
 
     def _reduce_definition(self, thing: Any) -> tuple[Any, ...] | None:
         """A function or class of the main script goes by name, if this run may name it."""
+        if is_named_value(thing) and main_namespace().get(thing.__name__) is thing:
+            return (load_main, (thing.__name__,)) if self.refer(main_namespace(), thing.__name__) else None
         is_definition = isinstance(thing, type | FunctionType | CACHE_WRAPPER)
         if not is_definition or module_name(thing.__module__) != MAIN or not is_importable(thing):
             return None

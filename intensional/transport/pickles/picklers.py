@@ -4,18 +4,19 @@ import functools
 import io
 import operator
 import pickle
+import typing
 from collections.abc import Callable
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, cast
 
 from intensional._names import stable
 from intensional.core.annotations import ANNOTATIONS, is_forward_reference, stored_annotations, unannotated
-from intensional.core.cpython import LAZY_ANNOTATIONS, LazyImport
+from intensional.core.cpython import LAZY_ANNOTATIONS, LazyImport, Sentinel
 from intensional.core.site import site_of
 from intensional.core.variables import module_attribute, module_value
 from intensional.fingerprints.code import summary_of
 from intensional.fingerprints.definitions import CACHE_WRAPPER
-from intensional.fingerprints.libraries import library_of
+from intensional.fingerprints.libraries import library_of, module_name
 from intensional.values import shapes
 from intensional.values.slots import GLOBAL
 
@@ -54,9 +55,9 @@ def _copying_pickler() -> Any:
             cls = type(thing)
             if cls is functools.cached_property:  # on 3.11 it holds a lock
                 return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
-            if is_forward_reference(cls):  # it holds the whole scope that it was written in
-                return functools.partial(cast(Any, cls), module=thing.__forward_module__), (thing.__forward_arg__,)
-            reduction = super().reducer_override(thing)
+            if is_named_value(thing) and module_name(thing.__module__) == "__main__":
+                return _copied_named_value(thing)
+            reduction = reduce_forward_reference(thing) or super().reducer_override(thing)
             if issubclass(cls, type) and type(reduction) is tuple and len(reduction) == 6:
                 return _copied_class(thing, *reduction)
             return reduction
@@ -65,7 +66,7 @@ def _copying_pickler() -> Any:
             if not LAZY_ANNOTATIONS:
                 return super()._dynamic_function_reduce(fn)
             copy, code = unannotated(fn), fn.__code__
-            copy.__annotations__ = stored_annotations(fn)
+            copy.__annotations__ = stored_annotations(fn, has_module=False)
             for name, source, _ in site_of(code).variables(0, ()):
                 if source == GLOBAL and name not in site_of(code).optional:
                     submodules(code, name, module_value(fn.__globals__, name))  # runs the lazy imports
@@ -78,11 +79,30 @@ def _copying_pickler() -> Any:
     return Pickler
 
 
+def reduce_forward_reference(thing: Any) -> tuple[Any, ...] | None:
+    """It holds the whole scope that it was written in."""
+    if not is_forward_reference(cls := type(thing)):
+        return None
+    return functools.partial(cast(Any, cls), module=thing.__forward_module__), (thing.__forward_arg__,)
+
+
+def is_named_value(thing: object) -> bool:
+    """A sentinel or a type alias. Each pickles as its name, even where the receiver has no such name."""
+    return type(thing) is Sentinel or type(thing) is getattr(typing, "TypeAliasType", None)
+
+
+def _copied_named_value(thing: Any) -> tuple[Any, ...]:
+    cls: Any = type(thing)
+    if cls is Sentinel:
+        return cls, (thing.__name__,)
+    return functools.partial(cls, type_params=thing.__type_params__), (thing.__name__, thing.__value__)
+
+
 def _copied_class(cls: type, make: Any, arguments: Any, state: Any, *rest: Any) -> tuple[Any, ...]:
     if LAZY_ANNOTATIONS:  # cloudpickle leaves the annotations out, and would take in a NamedTuple's whole scope
         state[0].pop("__classdictcell__", None)
         state[0].pop("__annotations_cache__", None)
-        if annotations := stored_annotations(cls):
+        if annotations := stored_annotations(cls, has_module=False):
             state[0][ANNOTATIONS] = annotations
     if id(cls) in shapes.keys:
         return make, arguments, (state, rest[-1], shapes.keys[id(cls)]), None, None, fill_class
