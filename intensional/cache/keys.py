@@ -118,7 +118,7 @@ class ArgumentRules(ContentRules):
             self.pinned.append(value)
         return id(value)
 
-    def code_identity(self, code: CodeType, namespace: dict[str, Any]) -> Any:
+    def code_identity(self, code: CodeType, namespace: dict[str, Any], summary: Summary) -> Any:
         return f"{self.address(code)} {self.address(namespace)}"
 
     def by_identity(self, value: object) -> object:
@@ -138,7 +138,7 @@ class ArgumentRules(ContentRules):
             expansion.parts.append(self.address(value))
         return expansion
 
-    def plain_function(self, fn: Any) -> Expansion:
+    def plain_function(self, fn: FunctionType) -> Expansion:
         expansion = super().plain_function(fn)
         if expansion.parts[0] == "library":
             expansion.parts.append(self.address(fn))

@@ -47,10 +47,14 @@ def annotate_of(owner: Any) -> Any:
 
 
 def hints_of(fn: FunctionType) -> Hints:
-    annotate = annotate_of(fn)
-    annotations = fn.__annotations__ if annotate is None else _already_read(fn)
-    found = {ANNOTATE: annotate, ANNOTATIONS: annotations, TYPE_PARAMS: getattr(fn, TYPE_PARAMS, None)}
-    return {name: hint for name, hint in found.items() if hint}
+    hints = {}
+    if annotate := annotate_of(fn):
+        hints[ANNOTATE] = annotate
+    if annotations := _already_read(fn) if annotate else fn.__annotations__:
+        hints[ANNOTATIONS] = annotations
+    if parameters := getattr(fn, TYPE_PARAMS, None):
+        hints[TYPE_PARAMS] = parameters
+    return hints
 
 
 def _already_read(fn: FunctionType) -> dict[str, Any] | None:

@@ -149,7 +149,7 @@ def lift(fn: Any, constraint: Constraint) -> AnyFunction:
 
 
 def apply_partly(
-    function: Any,
+    function: AnyFunction,
     args: tuple[Any, ...],
     kwargs: dict[str, Any],
     constraint: Constraint,
@@ -188,13 +188,15 @@ def with_own_items(fn: Callable[..., Any], constraint: Constraint) -> AnyFunctio
     return Function._make(*recapture(state, constraint, ()), None)
 
 
-def _check_arguments(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any], constraint: Constraint) -> None:
+def _check_arguments(
+    function: AnyFunction, args: tuple[Any, ...], kwargs: dict[str, Any], constraint: Constraint
+) -> None:
     _check_argument(constraint, function.__name__, function)
     for name, value in (*zip(_argument_names(function, len(args)), args, strict=True), *kwargs.items()):
         _check_argument(constraint, name, value)
 
 
-def _argument_names(function: Any, count: int) -> list[str]:
+def _argument_names(function: Callable[..., Any], count: int) -> list[str]:
     """Names for the first `count` positional arguments."""
     try:
         parameters = signature(function).parameters.values()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import CellType, CodeType, FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from intensional.core import cpython
 from intensional.core.capture import Captured, settle
@@ -11,20 +11,23 @@ from intensional.core.site import note_rewriting
 from intensional.core.variables import contents, present_value, private_globals
 from intensional.values.slots import CELL, DEFAULT, GLOBAL, KEYWORD, LINK, MISSING, OWN, SELF, UNBOUND, Slot
 
+if TYPE_CHECKING:
+    from intensional.core.surface import Surface
 
-def prepare(function: Any) -> Callable[..., Any]:
+
+def prepare(function: "Surface") -> Callable[..., Any]:
     """What to call for `function`. It is kept on the function."""
     state = settle(function, present_value)  # a lazy import waits for the line that reads it
     runner = function._runner = _watching(function, state) if state[0].layout.pending else _runner(function, state)
     return runner
 
 
-def _runner(function: Any, state: Captured) -> Callable[..., Any]:
+def _runner(function: "Surface", state: Captured) -> Callable[..., Any]:
     view = state[0].layout.site.view
     return view(function) if view else plain_function(function, state)
 
 
-def _watching(function: Any, state: Captured) -> Callable[..., Any]:
+def _watching(function: "Surface", state: Captured) -> Callable[..., Any]:
     """A runner for a function with unbound names. It looks at those before each call, and nothing else."""
 
     def waiting_on(state: Captured) -> tuple[list[tuple[Slot, Any]], Callable[..., Any]]:
@@ -44,7 +47,7 @@ def _watching(function: Any, state: Captured) -> Callable[..., Any]:
     return run
 
 
-def plain_function(function: Any, state: Captured) -> FunctionType:
+def plain_function(function: object, state: Captured) -> FunctionType:
     template, values = state
     layout = template.layout
     cells: dict[int, CellType] = {}

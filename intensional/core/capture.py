@@ -4,7 +4,7 @@ import builtins
 from collections.abc import Iterable
 from operator import is_
 from types import CodeType, FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from intensional._names import is_ours
 from intensional.core.annotations import hints_of
@@ -42,6 +42,9 @@ from intensional.values.slots import (
     WRAPPER,
     Slot,
 )
+
+if TYPE_CHECKING:
+    from intensional.core.surface import Surface
 
 Captured = tuple[Template, tuple[Any, ...]]
 
@@ -207,10 +210,10 @@ def recapture(state: Captured, constraint: Constraint, by_identity: tuple[str, .
     return template, values
 
 
-def settle(function: Any, read: Lookup = module_value) -> Captured:
+def settle(function: "Surface", read: Lookup = module_value) -> Captured:
     """Note a use of `function`: capture the names that have been bound since it was made."""
     while True:
-        state: Captured = function._state
+        state = function._state
         template, values = state
         if not template.layout.pending:
             return state

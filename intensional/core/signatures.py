@@ -51,6 +51,6 @@ def _method_that_runs(function: Any) -> object:
     if hasattr(function, "__signature__") or hasattr(function, "__code__"):
         return None
     owner, name = type(function), "__call__"
-    if isinstance(function, type) and owner.__call__ is type.__call__ and function.__new__ is object.__new__:
+    if issubclass(owner, type) and (owner.__call__, function.__new__) == (type.__call__, object.__new__):
         owner, name = function, "__init__"
     return next((vars(base)[name] for base in owner.__mro__ if name in vars(base)), None)

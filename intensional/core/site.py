@@ -66,12 +66,14 @@ class Site:
 
     def variables(self, defaults: int, keywords: tuple[str, ...]) -> tuple[Outer, ...]:
         """All that a function with these defaults takes from outside its body, sorted by name."""
-        if (defaults, keywords) not in self._variables:
+        known = self._variables.get((defaults, keywords))
+        if known is None:
             parameters = self._parameters[len(self._parameters) - defaults :]
             found = self._outer + [Outer(name, DEFAULT, at) for at, name in enumerate(parameters)]
             found += [Outer(name, KEYWORD, 0) for name in keywords]
-            self._variables.setdefault((defaults, keywords), tuple(sorted(found)))  # callers use its address as a key
-        return self._variables[defaults, keywords]
+            # Every thread must get the same tuple, since its address is used as a key.
+            known = self._variables.setdefault((defaults, keywords), tuple(sorted(found)))
+        return known
 
     def __str__(self) -> str:
         return f"{os.path.basename(self.file)}:{self.line}"

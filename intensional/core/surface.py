@@ -76,7 +76,10 @@ class Surface:
         @property
         def _template(self) -> Template: ...
 
+        def _advance(self, old: Template, template: Template, values: tuple[Any, ...]) -> bool: ...
+
         _hints: Any
+        _runner: Callable[..., Any]
 
     @property
     def label(self) -> Label:

@@ -73,8 +73,9 @@ def contents(cell: CellType) -> Any:
 
 
 def outer_variables(fn: FunctionType, site: Site) -> tuple[Outer, ...]:
-    defaults = min(len(fn.__defaults__ or ()), fn.__code__.co_argcount)
-    return site.variables(defaults, tuple(fn.__kwdefaults__ or ()))
+    defaults, keywords = fn.__defaults__, fn.__kwdefaults__
+    count = min(len(defaults), fn.__code__.co_argcount) if defaults else 0
+    return site.variables(count, tuple(keywords) if keywords else ())
 
 
 def outer_value(fn: Any, variable: Outer, read: Lookup) -> Any:

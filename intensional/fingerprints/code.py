@@ -41,9 +41,7 @@ class Summary(NamedTuple):
 
 def summary_of(code: CodeType, edition: int = CURRENT) -> Summary:
     notes, key = site_of(code).notes, (Summary, edition)
-    if key not in notes:
-        notes[key] = _summarize(code, edition)
-    return notes[key]  # type: ignore[no-any-return]
+    return notes.get(key) or notes.setdefault(key, _summarize(code, edition))  # type: ignore[no-any-return]
 
 
 def _summarize(code: CodeType, edition: int) -> Summary:

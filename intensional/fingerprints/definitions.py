@@ -6,13 +6,14 @@ import functools
 import inspect
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import Enum
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from intensional._former import stored_name, stored_name_of
 from intensional.core.capture import is_alone, settle, stored_slots
+from intensional.core.function import Function
 from intensional.core.site import site_of
 from intensional.core.variables import (
     lazy_submodules,
@@ -98,8 +99,8 @@ class CodeRules:
         self.notes: list[tuple[str, str, Any]] = []
         """For telling what changed: each piece of code or variable met, its owner, and its value."""
 
-    def code_identity(self, code: CodeType, namespace: dict[str, Any]) -> Any:
-        return summary_of(code, self.edition).digest
+    def code_identity(self, code: CodeType, namespace: dict[str, Any], summary: Summary) -> Any:
+        return summary.digest
 
     def by_identity(self, value: object) -> object:
         return value
@@ -132,10 +133,11 @@ class CodeRules:
                 return unwrapped
         elif block := block_of(fn):
             return Expansion(["block", block.fn, block.setting.monad, *sorted(block.by_identity)])
-        outer = [
-            variable for variable in outer_variables(fn, site_of(code)) if variable.source != GLOBAL or not library
+        variables = [
+            Binding(variable.name, variable.source, outer_value(fn, variable, module_value))
+            for variable in outer_variables(fn, site_of(code))
+            if not library or variable.source != GLOBAL
         ]
-        variables = [Binding(v.name, v.source, outer_value(fn, v, module_value)) for v in outer]
         return self._function(code, namespace, library, variables, fn, fn.__name__)
 
     def through_wrapper(self, wrapper: Any) -> Expansion | None:
@@ -157,7 +159,7 @@ class CodeRules:
             self.ignored_in[id(getattr(inspect.unwrap(inner), "__code__", None))] = frozenset(options)
         return Expansion(["cached", inner, options, own or None])
 
-    def intensional_function(self, function: Any) -> Expansion:
+    def intensional_function(self, function: Function[..., Any]) -> Expansion:
         template, values = settle(function)
         code, namespace = template.code, template.namespace
         library = library_of(namespace)
@@ -180,20 +182,26 @@ class CodeRules:
         namespace: dict[str, Any],
         library: str | None,
         variables: list[Binding],
-        fn: Any,
+        fn: Callable[..., Any],
         name: str,
     ) -> Expansion:
         summary = summary_of(code, self.edition)
-        identity = code.co_qualname if library == "intensional" else self.code_identity(code, namespace)
+        identity = code.co_qualname if library == "intensional" else self.code_identity(code, namespace, summary)
         parts: list[Any] = ["function", library, identity, name, function_hints(fn, self.edition)]
         self.holders.append((module_name(namespace.get("__name__")), namespace))
         self.notes.append(("the code of", code.co_qualname, summary.digest))
         if not library:
             variables = self._with_unnamed(code, namespace, variables, summary)
-        for variable, source, value in variables:
-            if not self._is_ignored(code, variable, source):
-                found = self.reads(namespace, variable, source, value, summary, type(fn) is FunctionType)
-                parts += self._counted(code, source, dict(found))
+        for variable in self._not_ignored(code, variables):
+            found = self.reads(
+                namespace, variable.name, variable.source, variable.value, summary, type(fn) is FunctionType
+            )
+            for path, value in found if len(found) == 1 else dict(found).items():
+                if value is MISSING:
+                    parts += (f"{path} is unbound", None)
+                elif variable.source != GLOBAL or not _is_builtin(path, value):
+                    parts += (path, value)
+                    self.notes.append((f"the variable {path!r} of", code.co_qualname, value))
         if attributes := vars(fn):
             parts += ("__dict__", {key: value for key, value in attributes.items() if key != "__doc__"})
         return Expansion(parts, lambda at: f" -> {parts[at - 1]}")
@@ -209,21 +217,12 @@ class CodeRules:
             return variables + [Binding(f"<module>.{n}", GLOBAL, value) for n, value in self.module_members(namespace)]
         return variables
 
-    def _is_ignored(self, code: CodeType, variable: str, source: int) -> bool:
+    def _not_ignored(self, code: CodeType, variables: list[Binding]) -> list[Binding]:
         owner, parameters = self.ignored_defaults
-        is_ignored_default = owner is code and variable in parameters and source in (DEFAULT, KEYWORD)
-        return is_ignored_default or variable in self.ignore or variable in self.ignored_in.get(id(code), ())
-
-    def _counted(self, code: CodeType, source: int, found: dict[str, object]) -> list[object]:
-        """Paths and values, alternating. A builtin under its own name counts with the version of Python."""
-        parts: list[object] = []
-        for path, value in found.items():
-            if value is MISSING:
-                parts += (f"{path} is unbound", None)
-            elif value is not getattr(builtins, path, MISSING) or source != GLOBAL or not _is_builtin(value):
-                parts += (path, value)
-                self.notes.append((f"the variable {path!r} of", code.co_qualname, value))
-        return parts
+        if owner is code and parameters:
+            variables = [v for v in variables if v.name not in parameters or v.source not in (DEFAULT, KEYWORD)]
+        ignored = self.ignore.union(self.ignored_in.get(id(code), ())) if self.ignored_in else self.ignore
+        return [variable for variable in variables if variable.name not in ignored] if ignored else variables
 
     def cls(self, cls: type) -> Expansion:
         if isinstance(cls, TransformedType):
@@ -312,8 +311,9 @@ def _descendants(cls: type) -> list[type]:
     return found[1:]
 
 
-def _is_builtin(value: object) -> bool:
-    return getattr(value, "__module__", None) in ("builtins", "io", "_io")
+def _is_builtin(name: str, value: object) -> bool:
+    """A builtin under its own name counts with the version of Python."""
+    return value is getattr(builtins, name, MISSING) and getattr(value, "__module__", None) in ("builtins", "io", "_io")
 
 
 def _members(namespace: Any, skipped: frozenset[str]) -> list[tuple[str, Any]]:

@@ -3,7 +3,7 @@
 import importlib
 import importlib.util
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from intensional._names import is_ours
 from intensional.core.variables import module_attribute
@@ -13,12 +13,13 @@ from intensional.fingerprints.libraries import library_of, library_to_import
 from intensional.values.slots import GLOBAL, MISSING
 
 
-class Binding(NamedTuple):
-    """A variable that a function reads, with its value."""
+class Binding:
+    """A variable that a function reads, with its value. One is made for each, and a NamedTuple is slow to make."""
 
-    name: str
-    source: int
-    value: Any
+    __slots__ = ("name", "source", "value")
+
+    def __init__(self, name: str, source: int, value: Any) -> None:
+        self.name, self.source, self.value = name, source, value
 
 
 def follow(path: str, value: Any, chain: Chain, ignore: frozenset[str]) -> tuple[str, Any]:

@@ -1,4 +1,4 @@
-"""How the values of a class will compare, worked out from its definition as `core/shapes.py` does from the class."""
+"""How the values of a class will compare, worked out from its definition as `values/shapes.py` does from the class."""
 
 import ast
 from typing import NamedTuple

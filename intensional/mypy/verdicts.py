@@ -31,7 +31,7 @@ from intensional.mypy.sources import Sources
 from intensional.mypy.terms import HASH, ORD, Member
 from intensional.values.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNORDERED, Breach
 
-Parts = list[tuple[str, Type]]
+PartTypes = list[tuple[str, Type]]
 """Each with the text that leads to it."""
 Found = tuple[str, str]
 """The way to an offending part, and the name of its class."""
@@ -81,7 +81,7 @@ class Judge:
             case NoneType() if self._member.is_own:
                 return self._of_class(self._checker.named_type("types.NoneType"), [], depth)
             case TypedDictType():
-                values: Parts = [(f"[{key!r}]", value) for key, value in proper.items.items()]
+                values: PartTypes = [(f"[{key!r}]", value) for key, value in proper.items.items()]
                 unknown = [AnyType(TypeOfAny.special_form)] * 2
                 return self._of_class(self._checker.named_generic_type("builtins.dict", [*unknown]), values, depth)
             case TupleType():
@@ -92,13 +92,13 @@ class Judge:
                 return self._of_class(proper, _contents(proper), depth)
         return None
 
-    def _among(self, parts: Parts, depth: int) -> Found | None:
+    def _among(self, parts: PartTypes, depth: int) -> Found | None:
         for step, part in parts:
             if found := self._offender(part, depth):
                 return step + found[0], found[1]
         return None
 
-    def _of_class(self, instance: Instance, contents: Parts, depth: int) -> Found | None:
+    def _of_class(self, instance: Instance, contents: PartTypes, depth: int) -> Found | None:
         info = instance.type
         if (info.fullname in _ATOMS and not self._member.is_own) or _is_open(info):
             return None
@@ -114,7 +114,7 @@ class Judge:
             return None
         return None if found and self._has_better_subclass(info, depth) else found
 
-    def _parts(self, instance: Instance, contents: Parts, depth: int) -> Parts | None:
+    def _parts(self, instance: Instance, contents: PartTypes, depth: int) -> PartTypes | None:
         """What must satisfy Hash or Ord too, or None if the value itself does not."""
         info, is_hash = instance.type, self._member == HASH
         if info.fullname in _HOLDERS:
@@ -145,7 +145,7 @@ class Judge:
         has_own = any(classes.defines(base, "__eq__") for base in info.mro if not self._is_stub(base))
         return not has_own and (classes.is_frozen_record(info) if is_record else not classes.has_no_hash(info))
 
-    def _admitted(self, instance: Instance, contents: Parts) -> Parts | None:
+    def _admitted(self, instance: Instance, contents: PartTypes) -> PartTypes | None:
         """The same for a constraint of the user's own."""
         info, instances = instance.type, self._sources.instances(self._member.name)
         if info.module_name.partition(".")[0] == "intensional" and info.name in ("Function", "Memoized"):
@@ -214,7 +214,7 @@ def _positions(declared: TupleType) -> Iterator[tuple[str, Type]]:
             yield f"[{at}]", rest.args[0]
 
 
-def _contents(instance: Instance) -> Parts:
+def _contents(instance: Instance) -> PartTypes:
     base = next((base for base in instance.type.mro if base.fullname in CONTAINERS), None)
     return (
         list(zip(CONTAINERS[base.fullname], map_instance_to_supertype(instance, base).args, strict=False))

@@ -7,6 +7,7 @@ from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
 from intensional.core.capture import settle
+from intensional.core.function import Function
 from intensional.errors import FingerprintError
 from intensional.fingerprints.contents import ContentRules
 from intensional.fingerprints.graph import Expansion, Graph
@@ -20,7 +21,7 @@ from intensional.values.slots import GLOBAL, IDENTITY, LINK, SELF, UNBOUND
 class _Tokens(ContentRules):
     """A fingerprint that also tells apart what equality does: two sites, and two objects compared by identity."""
 
-    def intensional_function(self, function: Any) -> Expansion:
+    def intensional_function(self, function: Function[..., Any]) -> Expansion:
         expansion = super().intensional_function(function)
         template, values = settle(function)
         own = [(slot, v) for slot, v in zip(template.layout.slots, values, strict=True) if slot.source != GLOBAL]

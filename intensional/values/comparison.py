@@ -6,7 +6,7 @@ are done. Cycles pass through extras, so "the first difference" is well defined 
 
 import sys
 from collections import defaultdict, deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
 from intensional.errors import ConstraintError
@@ -98,6 +98,16 @@ def _sign(left: Any, right: Any) -> int:
     return -1 if left < right else 1
 
 
+def _class_order(left: type, right: type) -> int:
+    return _sign((type_name(left), id(left)), (type_name(right), id(right)))
+
+
+def _extra_pairs(lefts: dict[str, Any], rights: dict[str, Any], owner: object, path: Path) -> list[_Pair]:
+    if lefts.keys() != rights.keys():
+        return [(sorted(lefts), sorted(rights), True, (path, owner, _EXTRAS))]
+    return [(lefts[name], rights[name], True, (path, owner, name)) for name in sorted(lefts)] if lefts else []
+
+
 class _Comparison:
     def __init__(self, ordered: bool) -> None:
         self.ordered = ordered
@@ -115,8 +125,7 @@ class _Comparison:
                 continue
             cls = type(left)
             if cls is not type(right):
-                sign = _sign((type_name(cls), id(cls)), (type_name(type(right)), id(type(right))))
-                return Difference(sign, left, right, path)
+                return Difference(_class_order(cls, type(right)), left, right, path)
             if cls is int or cls is str:
                 if left != right:
                     return Difference(_sign(left, right), left, right, path)
@@ -130,11 +139,7 @@ class _Comparison:
             if kind in (ATOM, OBJECT, OPAQUE, FUNCTION) and (sign := self.heads(shape, left, right, lenient)):
                 return Difference(sign, left, right, path)
             if shape.extras:
-                lefts, rights = shape.extras(left), shape.extras(right)
-                if lefts.keys() != rights.keys():
-                    later.append((sorted(lefts), sorted(rights), True, (path, left, _EXTRAS)))
-                elif lefts:
-                    later.extend((lefts[name], rights[name], True, (path, left, name)) for name in sorted(lefts))
+                later += _extra_pairs(shape.extras(left), shape.extras(right), left, path)
             if kind in (ATOM, OPAQUE):
                 continue
             lenient |= shape.lenient
@@ -144,16 +149,21 @@ class _Comparison:
                 if not self.ordered:
                     return Difference(1, len(xs), len(ys), (path, left, _LENGTH))
                 stack.append((len(xs), len(ys), True, (path, left, _LENGTH)))
-            if kind == UNORDERED and self.ordered:
-                xs, ys = (yield from self.sort(left, xs)), (yield from self.sort(right, ys))
-            elif kind == UNORDERED and len(xs) > 1:
-                ys = yield from self.match(left, right, xs, ys)
-                if ys is None:
-                    continue
+            if kind == UNORDERED:
+                xs, ys = yield from self.line_up(left, right, xs, ys)
             for at in range(min(len(xs), len(ys)) - 1, -1, -1):
                 if xs[at] is not ys[at]:
                     stack.append((xs[at], ys[at], lenient, (path, left, at)))
         return None
+
+    def line_up(
+        self, left: object, right: object, xs: tuple[Any, ...], ys: tuple[Any, ...]
+    ) -> Generator[_Question, Any, tuple[Sequence[Any], Sequence[Any]]]:
+        """The elements of two sets, so that each faces the one to compare it with."""
+        if self.ordered:
+            return (yield from self.sort(left, xs)), (yield from self.sort(right, ys))
+        facing = (yield from self.match(left, right, xs, ys)) if len(xs) > 1 else ys
+        return xs, facing or ()
 
     def heads(self, shape: Shape, left: Any, right: Any, lenient: bool) -> int:
         """Compare what is not a part: 0 if that is equal."""

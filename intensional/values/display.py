@@ -25,7 +25,7 @@ _DEPTH, _WIDTH, _LEAF, _BUDGET, _STEPS = 6, 12, 120, 1500, 40
 _BRACKETS: dict[type, str] = {tuple: "()", list: "[]", set: "{}", dict: "{}"}
 
 
-class _Printer(threading.local):
+class _BriefPrinter(threading.local):
     """A user's __repr__ may print functions in turn, so the limits are kept for the whole thread."""
 
     depth = 0
@@ -108,7 +108,7 @@ def _is_small(root: object) -> bool:
     return True
 
 
-brief = _Printer().text
+brief = _BriefPrinter().text
 """Like repr, but of bounded length and cost, and it never fails."""
 
 

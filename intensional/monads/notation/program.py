@@ -35,7 +35,7 @@ class Compiled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program:
+class BlockProgram:
     points: list[Point]
     entry: CodeType
     """Has the block's signature, and passes the arguments that are live to `CALL`."""
@@ -52,16 +52,16 @@ def point_of(marker: CodeType, block: CodeType, namespace: dict[str, Any]) -> Po
     return program_of(block, namespace, note.by_identity).points[note.number]
 
 
-def program_of(code: CodeType, namespace: dict[str, Any], by_identity: frozenset[str]) -> Program:
+def program_of(code: CodeType, namespace: dict[str, Any], by_identity: frozenset[str]) -> BlockProgram:
     notes = site_of(code).notes
-    if (Program, by_identity) not in notes:
+    if (BlockProgram, by_identity) not in notes:
         try:
-            notes.setdefault((Program, by_identity), _Compiler(code, namespace, by_identity).program())
+            notes.setdefault((BlockProgram, by_identity), _Compiler(code, namespace, by_identity).program())
         except RecursionError:
             raise DoError(
                 f"cannot compile {code.co_qualname} at {site_of(code)}: it nests too deeply. Split it."
             ) from None
-    return notes[Program, by_identity]  # type: ignore[no-any-return]
+    return notes[BlockProgram, by_identity]  # type: ignore[no-any-return]
 
 
 class _Compiler:
@@ -86,7 +86,7 @@ class _Compiler:
         self.helpers = closures.find_helpers(definition, {*self.parameters, *by_identity, *self.shared})
         self._canonical: dict[CodeType, CodeType] = {}
 
-    def program(self) -> Program:
+    def program(self) -> BlockProgram:
         definition, nodes = self.definition, list(syntax.walk(self.definition.body))
         walruses = {node.target.id for node in ast.walk(definition) if isinstance(node, ast.NamedExpr)}
         deleted = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Del)}
@@ -115,7 +115,7 @@ class _Compiler:
         compiled = [self._point(point, emitter) for point in points]
         self._link(points, compiled, lowering.unchecked)
         outside = tuple(sorted(compiled[0].outside - {(RUNTIME, CELL)}))
-        return Program(compiled, self._entry(points[0]), outside, self._unchanged(outside), self._sites(compiled))
+        return BlockProgram(compiled, self._entry(points[0]), outside, self._unchanged(outside), self._sites(compiled))
 
     def _link(self, points: list[Resumption], compiled: list[Point], unchecked: set[str]) -> None:
         """Tell each point which can follow it, and which of their locals may be new there."""

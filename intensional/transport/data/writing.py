@@ -31,7 +31,7 @@ from intensional.values.slots import GLOBAL, IDENTITY, LINK, SELF, SHARED, UNBOU
 _SAFE_INTEGER = 2**53
 
 
-class _Part(NamedTuple):
+class _Draft(NamedTuple):
     data: dict[str, Any]
     """So far."""
     children: list[tuple[str, Any]]
@@ -75,7 +75,7 @@ class _Writer:
         self.late: list[tuple[dict[str, Any], str, object, str]] = []
 
     def write(self, root: object, root_path: str) -> Any:
-        work: list[tuple[Any, str, _Part | None]] = [(root, root_path, None)]
+        work: list[tuple[Any, str, _Draft | None]] = [(root, root_path, None)]
         entered: set[int] = set()
         while work:
             value, path, node = work.pop()
@@ -102,15 +102,15 @@ class _Writer:
         inline = _inline(value)
         return {"part": self.numbers[id(value)][0]} if inline is NotImplemented else inline
 
-    def node(self, value: Any, path: str) -> _Part:
+    def node(self, value: Any, path: str) -> _Draft:
         cls = type(value)
         if cls is Function:
             return self.function(value, path)
         kind, children = _described(value)
         data: dict[str, Any] = {"type": kind}
-        return _Part(data, [(f"[{n}]", c) for n, c in enumerate(children)], lambda written: data.update(of=written))
+        return _Draft(data, [(f"[{n}]", c) for n, c in enumerate(children)], lambda written: data.update(of=written))
 
-    def function(self, function: Any, path: str) -> _Part:
+    def function(self, function: Function[..., Any], path: str) -> _Draft:
         template, values = settle(function)
         code, way = outermost(template.code)
         namespace = template.namespace
@@ -137,7 +137,7 @@ class _Writer:
                 data["attributes"] = {name: next(rest) for name, _ in attributes}
 
         children = [*items, *(("constraint", member) for member in members), *attributes]
-        return _Part(data, [(f".{name}", child) for name, child in children], finish)
+        return _Draft(data, [(f".{name}", child) for name, child in children], finish)
 
 
 _MODES = {mode: name for name, mode in MODES.items()}

@@ -9,7 +9,7 @@ import operator
 import pickle
 import sys
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 from intensional._names import is_ours, stable
 from intensional.core.annotations import ANNOTATIONS, TYPE_PARAMS, stored_annotations
@@ -135,7 +135,7 @@ def _site(code: CodeType, namespace: dict[str, Any]) -> Call | None:
     return place and Call(load_site, (FORMAT, tuple(place)))
 
 
-def reduce_function(function: Any) -> tuple[Any, ...]:
+def reduce_function(function: Function[..., Any]) -> tuple[Any, ...]:
     template, values = settle(function)
     code, way = outermost(template.code)
     namespace, packing = template.namespace, by_value.packing()
@@ -189,7 +189,7 @@ def _has_stored_value(slot: Slot) -> bool:
     return slot.mode not in (SELF, UNBOUND) and slot.name not in DERIVED and not slot.is_linked_global
 
 
-def _pickled_hints(function: Any, has_module: bool) -> bytes | None:
+def _pickled_hints(function: Function[..., Any], has_module: bool) -> bytes | None:
     """They are pickled apart, so that one that cannot travel is dropped, and does not stop the function."""
     hints = function._own_hints()
     try:
@@ -274,9 +274,9 @@ def reduce_constraint(constraint: Constraint) -> tuple[Any, ...]:
     )
 
 
-def reduce_computation(node: Any, protocol: int) -> Any:
-    if issubclass(type(node), PutOff):
-        return node._result().__reduce_ex__(protocol)
+def reduce_computation(node: Computation[Any], protocol: int) -> Any:
+    if issubclass(type(node), PutOff):  # its __class__ is its result's
+        return cast(PutOff, node)._result().__reduce_ex__(protocol)
     if isinstance(node, NothingType):
         return node.__reduce__()
     return (

@@ -161,8 +161,9 @@ class Packing:
 
     def _reduce_definition(self, thing: Any) -> tuple[Any, ...] | None:
         """A function or class of the main script goes by name, if this run may name it."""
-        if is_named_value(thing) and main_namespace().get(thing.__name__) is thing:
-            return (load_main, (thing.__name__,)) if self.refer(main_namespace(), thing.__name__) else None
+        if is_named_value(thing):
+            is_there = main_namespace().get(name := thing.__name__) is thing and self.refer(main_namespace(), name)
+            return (load_main, (name,)) if is_there else None
         is_definition = isinstance(thing, type | FunctionType | CACHE_WRAPPER)
         if not is_definition or module_name(thing.__module__) != MAIN or not is_importable(thing):
             return None
