@@ -1,5 +1,6 @@
 """Intensional functions beside what people write by hand."""
 
+import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,6 +47,10 @@ def class_line(slope: Any, offset: Any) -> Line:
     return Line(slope, offset)
 
 
+def frozen(table: Any) -> Callable[[Any], Any]:
+    return intensional(lambda key: table[key], freeze=True)
+
+
 def many(make: Callable[[int, int], Callable[[int], int]], calls: int) -> object:
     made = [make(n, 7) for n in range(50_000)]
     return sum(function(0) for function in made for _ in range(calls))
@@ -81,6 +86,12 @@ def rows() -> Rows:
         ("the same reading a module variable", "g(1)", "p(1)"),
     ]:
         yield name, time_ratio(ours, rival, names, 20_000)
+    for name, table, number in [
+        ("freeze a list of three, against `copy.deepcopy`", [1, 2, 3], 2000),
+        ("a dict of 3 such lists", {n: [n, 2, 3] for n in range(3)}, 1000),
+        ("a dict of 1,000 such lists", {n: [n, 2, 3] for n in range(1000)}, 5),
+    ]:
+        yield name, time_ratio("frozen(t)", "copied(t)", names | {"t": table, "copied": copy.deepcopy}, number)
     for name, calls in [("memory, against a plain closure", 0), ("after one call", 1), ("after more calls", 2)]:
         yield name, peak_ratio(lambda: many(line, calls), lambda: many(plain_line, calls))
     yield "make, hash and compare at depth 50,000, against 5,000", time_ratio("deep(50_000)", "deep(5000)", names, 1, 9)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from intensional._former import Finder as _Finder
 from intensional.core.combinators import compose, const, curry, flip, identity
 from intensional.core.decorator import intensional
+from intensional.core.extensional import extensional
 from intensional.core.function import Function
 from intensional.core.site import Label
 from intensional.core.surface import ClosureItem
@@ -51,6 +52,7 @@ __all__ = [
     "curry",
     "defunctionalize",
     "explain",
+    "extensional",
     "fingerprint",
     "flip",
     "identity",

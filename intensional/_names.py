@@ -14,6 +14,7 @@ _HOMES = {
     "values.constraints": "Eq Hash Ord _Builtin _no_instance",
     "values.shape": "ByIdentity",
     "core.application": "apply_partly",
+    "core.freezing": "refrozen",
     "monads.coroutine": "run_coroutine",
     "monads.free": "run_free",
     "monads.list": "run_list",
@@ -25,9 +26,9 @@ _HOMES = {
     "monads.state": "run_state",
     "monads.step": "UNSET Unset",
     "monads.writer": "run_writer",
-    "transport.pickles.by_label": """finish_function load_block load_computation load_function load_label load_site
-        load_step load_variable reduce_block reduce_computation reduce_constraint reduce_function reduce_label
-        reduce_step""",
+    "transport.pickles.by_label": """finish_function load_block load_computation load_frozen load_function
+        load_label load_site load_step load_variable reduce_block reduce_computation reduce_constraint reduce_frozen
+        reduce_function reduce_label reduce_step""",
     "transport.pickles.by_value": "load_main load_site_by_value unpack",
     "transport.pickles.picklers": "add_instances fill_class",
     "transport.tokens": "token",

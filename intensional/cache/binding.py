@@ -8,7 +8,9 @@ from typing import Any
 
 from intensional.core import signatures
 from intensional.core.cpython import essence
+from intensional.core.function import Function
 from intensional.core.signatures import has_own_signature
+from intensional.core.variables import module_value
 from intensional.fingerprints.code import summary_of
 from intensional.fingerprints.libraries import library_of
 from intensional.monads.notation.program import CALL
@@ -75,3 +77,18 @@ def binder(signature: inspect.Signature, ignore: tuple[str, ...], qualname: str)
     bind.__kwdefaults__ = {p.name: p.default for p in optional if p.kind == p.KEYWORD_ONLY}
     bind.__qualname__ = qualname
     return bind, [p.name for p in kept]
+
+
+def with_live(bind: Binder, function: Any, ignore: tuple[str, ...]) -> tuple[Binder, list[str]]:
+    """A binder that also gives the present values of the function's live variables, and their names."""
+    inner = inspect.unwrap(getattr(function, "__func__", function), stop=lambda f: type(f) is Function)
+    slots = inner._template.layout.slots if type(inner) is Function else ()
+    names = [slot.name for slot in slots if slot.is_live and slot.name not in ignore]
+    if not names:
+        return bind, names
+    namespace = inner._template.namespace
+
+    def bind_live(*args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        return (*bind(*args, **kwargs), *[module_value(namespace, name) for name in names])
+
+    return bind_live, names

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar, overload
 
 from intensional._names import public, stable
-from intensional.cache.binding import binder, signature_of
+from intensional.cache.binding import binder, signature_of, with_live
 from intensional.cache.counter import Counter
 from intensional.cache.flights import Flights
 from intensional.cache.keys import simple_key
@@ -128,7 +128,9 @@ class _Memo:
         self.cache: Any
         if store is None:
             in_class = "." in self.name and not self.name.rpartition(".")[0].endswith("<locals>")
-            self.cache = Memory(names, variables, maxsize, in_class and bool(names))
+            self.bind, live = with_live(self.bind, function, ignore)
+            self.positional = -1 if live else self.positional
+            self.cache = Memory([*names, *live], variables, maxsize, in_class and bool(names))
         else:
             self.cache = Stored(function, store, names, variables, parameters.intersection(ignore), maxsize)
         self.flights = Flights()

@@ -13,6 +13,7 @@ from typing import Any
 
 from intensional.cache.entries import Damaged, manifest_in, seal, value_in
 from intensional.cache.misses import COMPARED, Manifest, manifest_of
+from intensional.core.function import Function
 from intensional.errors import FormatError, UsageError
 from intensional.fingerprints.contents import ContentRules
 from intensional.fingerprints.editions import CURRENT
@@ -96,7 +97,9 @@ class Stored:
     ) -> None:
         self._function, self._names, self._ignore, self._maxsize = function, names, ignore, maxsize
         inner = inspect.unwrap(function, stop=lambda f: hasattr(type(f), "_state"))
-        self._ignored_defaults = (getattr(inner, "__code__", None), skipped)
+        is_own = type(inner) is Function and not inner._original()
+        code = inner._template.code if is_own else getattr(inner, "__code__", None)
+        self._ignored_defaults = (code, skipped)
         named = function
         while isinstance(named, functools.partial):
             named = named.func

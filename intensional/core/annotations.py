@@ -9,7 +9,7 @@ import contextlib
 import gc
 import sys
 from types import CellType, CodeType, FunctionType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from intensional.core import cpython
 from intensional.core.cpython import ANNOTATE, LAZY_ANNOTATIONS
@@ -59,7 +59,7 @@ def hints_of(fn: FunctionType) -> Hints:
 
 def _already_read(fn: FunctionType) -> dict[str, Any] | None:
     """A function keeps its annotations once they are read, and they may have been edited since."""
-    others = {id(fn.__globals__), id(fn.__builtins__), id(fn.__kwdefaults__), id(fn.__dict__)}
+    others = {id(fn.__globals__), id(cast(Any, fn).__builtins__), id(fn.__kwdefaults__), id(fn.__dict__)}
     return next((part for part in gc.get_referents(fn) if type(part) is dict and id(part) not in others), None)
 
 

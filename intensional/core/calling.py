@@ -9,6 +9,7 @@ from intensional.core.capture import Captured, settle
 from intensional.core.layout import Template
 from intensional.core.site import note_rewriting
 from intensional.core.variables import contents, present_value, private_globals
+from intensional.errors import UsageError
 from intensional.values.slots import CELL, DEFAULT, GLOBAL, KEYWORD, LINK, MISSING, OWN, SELF, UNBOUND, Slot
 
 if TYPE_CHECKING:
@@ -70,6 +71,11 @@ def plain_function(function: object, state: Captured) -> FunctionType:
     if isinstance(code, CodeType):
         closure += tuple(variables.values())
     elif not code and not layout.alone:  # one that is alone needs its true globals, and has no equal to agree with
+        if layout.site.assigned:
+            raise UsageError(
+                f"cannot run {template.label}: it assigns a live variable, and runs under a private copy of the module "
+                "variables that it keeps. Name those in live too."
+            )
         namespace = private_globals(namespace, {name: cell.cell_contents for name, cell in variables.items()})
     runner = FunctionType(code if isinstance(code, CodeType) else template.code, namespace, closure=closure)
     runner.__defaults__, runner.__kwdefaults__ = defaults_of(state), keyword_defaults_of(state)

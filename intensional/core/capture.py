@@ -1,13 +1,14 @@
 """Decides how each variable of a function is captured: when it is made, and at first use."""
 
 import builtins
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from operator import is_
 from types import CodeType, FunctionType
 from typing import TYPE_CHECKING, Any
 
 from intensional._names import is_ours
 from intensional.core.annotations import hints_of
+from intensional.core.bindings import is_left_over, warn_if_reassigned
 from intensional.core.cpython import LazyImport
 from intensional.core.layout import Layout, Template, layout_of, recall, remember
 from intensional.core.site import Label, Outer, Site, site_of
@@ -21,13 +22,14 @@ from intensional.core.variables import (
     module_value,
     outer_value,
     outer_variables,
+    present_value,
 )
+from intensional.core.wrappers import holds, wrapped_by
 from intensional.errors import UsageError
 from intensional.values import shapes
 from intensional.values.breaches import outer_assignment
 from intensional.values.constraints import Constraint, check
 from intensional.values.hashing import lasting_hash
-from intensional.values.shape import FUNCTION
 from intensional.values.shapes import ATOMS
 from intensional.values.slots import (
     CELL,
@@ -52,35 +54,41 @@ REVEALING = (builtins.eval, builtins.exec, builtins.globals)
 """Code that holds one of these can read variables that it does not name."""
 
 _REVEALING_IDS = frozenset(map(id, REVEALING))
-_WRAPPER_LIMIT = 100
+_LIVE = (LINK, MISSING, MISSING)
 
 
-def capture(fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ...]) -> Captured:
+def capture(
+    fn: FunctionType, constraint: Constraint, by_identity: tuple[str, ...], live: tuple[str, ...] = ()
+) -> Captured:
     """Take the values of all that `fn` reads from outside. They are not checked against the constraint yet."""
     code, namespace = fn.__code__, fn.__globals__
     if type(namespace) is LiveNames:  # it was made under private globals
         namespace = namespace.namespace
     site = site_of(code)
     variables = outer_variables(fn, site)
-    key = (id(constraint), by_identity, id(variables))
+    key = (id(constraint), by_identity, live, id(variables))
     last = recall(site, key)
     if last is None:
-        refuse_misuse(site, [variable.name for variable in variables], by_identity)
+        refuse_assignments(site, live)
+        _refuse_unknown(site, variables, by_identity, live)
     elif last.namespace is not namespace or last.epoch != shapes.epoch:
         last = None
     if last and (held := _plain_cells(fn, last.layout)) is not None:
         return last.original or last, held
 
-    treatments = [_treat(fn, site, namespace, v, by_identity, last, at) for at, v in enumerate(variables)]
+    treatments = [
+        _LIVE if live and _is_live(site, v, live) else _treat(fn, site, namespace, v, by_identity, last, at)
+        for at, v in enumerate(variables)
+    ]
     modes, values, seen = zip(*treatments, strict=True) if treatments else ((), (), ())
-    layout = _layout_for(site, variables, modes, is_alone(site, values), last)
+    layout = _layout_for(site, variables, modes, is_alone(site, values), live, last)
     if last and layout is last.layout and all(map(is_, seen, last.seen)):
         return last.original or last, values
     template = new_template(layout, code, namespace, constraint)
     template = template._replace(by_identity=by_identity, seen=seen, seen_hashes=_hashes(seen, modes, last))
     if site.origin:
         template = template._replace(original=_before_rewriting(template))
-    remember(template, key)
+    remember(template, key, bool(live))
     return template.original or template, values
 
 
@@ -109,11 +117,10 @@ def _treat(
     name, source, position = variable
     value = outer_value(fn, variable, bound_value)
     waiting = None
-    if type(value) is LazyImport and source == GLOBAL:
-        waiting, value = value, MISSING
-        site.lazy.add(name)
+    if source == GLOBAL:
+        value, waiting = _if_bound_yet(site, namespace, name, value)
     if site.own == (name, source):
-        mode = WRAPPER if value is not fn and _wraps(value, fn) else OWN
+        mode = _own_mode(fn, value)
     elif value is MISSING:
         mode = LINK if source == GLOBAL and name in site.optional else UNBOUND
     elif name in by_identity or name == "__class__":
@@ -123,27 +130,60 @@ def _treat(
     elif last and last.seen[at] is value:
         return last.layout.slots[at].mode, value, value
     else:
-        return _treat_module_variable(namespace, variable, value)
+        return _treat_module_variable(site, namespace, variable, value)
+    if mode == UNBOUND and source == GLOBAL and name not in by_identity:
+        warn_if_reassigned(site, namespace, name, value)
     if mode >= OWN:
         value = (fn.__closure__ or ())[position] if source == CELL else waiting
     return mode, value, MISSING
 
 
-def _treat_module_variable(namespace: dict[str, Any], variable: Outer, value: object) -> tuple[int, Any, Any]:
+def _is_live(site: Site, variable: Outer | Slot, live: tuple[str, ...]) -> bool:
+    return variable.name in live and (variable.source == GLOBAL or variable.name in site.module_cells)
+
+
+def _if_bound_yet(site: Site, namespace: dict[str, Any], name: str, value: Any) -> tuple[Any, Any]:
+    """A module variable's value or MISSING, and the lazy import that it waits for."""
+    if type(value) is LazyImport:
+        site.lazy.add(name)
+        return MISSING, value
+    return MISSING if is_left_over(namespace, name) else value, None
+
+
+def _own_mode(fn: FunctionType, value: object) -> int:
+    if value is fn:
+        return OWN
+    held = list(wrapped_by(value, fn.__code__))
+    for earlier in held:
+        if type(earlier) is not FunctionType:  # the def runs again, and is about to take the name from this wrapper
+            settle(earlier, modes=(OWN,))
+    return WRAPPER if any(function is fn for function in held) else OWN
+
+
+def _treat_module_variable(
+    site: Site, namespace: dict[str, Any], variable: Outer, value: object
+) -> tuple[int, Any, Any]:
     mode = module_mode(namespace, variable.name, value) if variable.source == GLOBAL else exempt_mode(value)
+    if mode != LINK and variable.source == GLOBAL:
+        warn_if_reassigned(site, namespace, variable.name, value)
     # Any other atom would be treated alike, so the template need not be tied to this one.
     return mode, value, MISSING if mode == VALUE and type(value) in ATOMS else value
 
 
 def _layout_for(
-    site: Site, variables: tuple[Outer, ...], modes: tuple[int, ...], alone: bool, last: Template | None
+    site: Site,
+    variables: tuple[Outer, ...],
+    modes: tuple[int, ...],
+    alone: bool,
+    live: tuple[str, ...],
+    last: Template | None,
 ) -> Layout:
     if last and last.layout.alone == alone and modes == tuple([slot.mode for slot in last.layout.slots]):
         return last.layout
     slots = []
     for (name, source, position), mode in zip(variables, modes, strict=True):
         # What a lazy import gives stays out of the hash, so that functions made before and after it ran are equal.
-        late = mode >= OWN or (mode != LINK and source == GLOBAL and name in site.lazy)
+        late = name in live if mode == LINK else mode >= OWN or (source == GLOBAL and name in site.lazy)
         slots.append(Slot(name, source, position, mode, late, source == GLOBAL or name in site.module_cells))
     return layout_of(site, tuple(slots), alone)
 
@@ -194,12 +234,18 @@ def check_items(template: Template, values: tuple[Any, ...]) -> None:
             check(constraint, slot, value, layout.site)
 
 
-def recapture(state: Captured, constraint: Constraint, by_identity: tuple[str, ...]) -> Captured:
-    """The state of an intensional function under another constraint, with more items by identity."""
+def recapture(
+    state: Captured, constraint: Constraint, by_identity: tuple[str, ...], live: tuple[str, ...] = ()
+) -> Captured:
+    """The state of an intensional function under another constraint, with more items by identity or live."""
     template, values = state
     layout = template.layout
-    refuse_misuse(layout.site, layout.names, by_identity)
+    _refuse_unknown(layout.site, layout.slots, by_identity, live)
+    _refuse_both(layout.site, by_identity, [slot.name for slot in layout.slots if slot.is_live])
     slots = tuple(s._replace(mode=IDENTITY) if s.name in by_identity and s.mode <= LINK else s for s in layout.slots)
+    if live:
+        slots = tuple(s._replace(mode=LINK, late=True) if _is_live(layout.site, s, live) else s for s in slots)
+        values = tuple(MISSING if slot.is_live else value for slot, value in zip(slots, values, strict=True))
     template = template._replace(
         layout=layout_of(layout.site, slots, layout.alone),
         constraint=constraint,
@@ -210,8 +256,8 @@ def recapture(state: Captured, constraint: Constraint, by_identity: tuple[str, .
     return template, values
 
 
-def settle(function: "Surface", read: Lookup = module_value) -> Captured:
-    """Note a use of `function`: capture the names that have been bound since it was made."""
+def settle(function: "Surface", read: Lookup = module_value, modes: tuple[int, ...] = (OWN, UNBOUND)) -> Captured:
+    """Note a use of `function`: capture the names of these modes that have been bound since it was made."""
     while True:
         state = function._state
         template, values = state
@@ -219,7 +265,7 @@ def settle(function: "Surface", read: Lookup = module_value) -> Captured:
             return state
         slots, settled = list(template.layout.slots), list(values)
         for at, slot in enumerate(slots):
-            if slot.mode >= OWN:
+            if slot.mode in modes:
                 slots[at], settled[at] = _settle_slot(function, template, slot, values[at], read)
         if tuple(slots) == template.layout.slots:
             return state
@@ -257,10 +303,10 @@ def _settle_slot(function: object, template: Template, slot: Slot, cell: Any, re
     if type(cell) is LazyImport and namespace.get(name) is not cell:  # the name may have been rebound since
         value = module_value({name: cell}, name)
     if mode == OWN:
-        if value is not function and _wraps(value, function):
+        if holds(value, function, template.code):
             return slot._replace(mode=WRAPPER, late=False), value
         return slot._replace(mode=SELF, late=False), None
-    if value is MISSING:
+    if value is MISSING or (source == GLOBAL and is_left_over(namespace, name)):
         return slot, cell
     if name in template.by_identity or name == "__class__":
         mode = IDENTITY
@@ -269,31 +315,47 @@ def _settle_slot(function: object, template: Template, slot: Slot, cell: Any, re
     else:
         mode = exempt_mode(value) if slot.exempt else VALUE
     slot = slot._replace(mode=mode, late=mode != LINK)
+    value = template.freezes(slot, value, template) if template.freezes else value
     check(template.constraint, slot, value, template.layout.site)
     return slot, value
 
 
-def refuse_misuse(site: Site, names: Any, by_identity: tuple[str, ...]) -> None:
+def own_value(function: "Surface") -> object:
+    """What the def's own name holds now, if the function has yet to decide what it means."""
+    template, values = function._state
+    for slot, cell in zip(template.layout.slots, values, strict=True):
+        if slot.mode == OWN:
+            return contents(cell) if slot.source == CELL else present_value(template.namespace, slot.name)
+    return MISSING
+
+
+def refuse_assignments(site: Site, live: Collection[str]) -> None:
     for name, keyword in site.assigned.items():
-        raise UsageError(outer_assignment(site.qualname, keyword, name, f" at {site}"))
+        if keyword != "global" or name not in live:
+            raise UsageError(outer_assignment(site.qualname, keyword, name, f" at {site}", may_be_live=True))
+
+
+def _refuse_unknown(
+    site: Site, variables: Sequence[Outer | Slot], by_identity: tuple[str, ...], live: tuple[str, ...]
+) -> None:
+    _refuse_both(site, by_identity, live)
+    of_module = {v.name for v in variables if _is_live(site, v, (v.name,))} | site.assigned.keys()
+    for option, given, known, what in (
+        ("by_identity", by_identity, {variable.name for variable in variables}, "outer"),
+        ("live", live, of_module, "module"),
+    ):
+        for name in given:
+            if name not in known:
+                way_out = f"Choose from {', '.join(sorted(known))}" if known else "It reads none, so leave it out"
+                raise UsageError(
+                    f"{option} names {name!r}, but {site.qualname} at {site} reads no such {what} variable. {way_out}."
+                )
+
+
+def _refuse_both(site: Site, by_identity: tuple[str, ...], live: Collection[str]) -> None:
     for name in by_identity:
-        if name not in names:
-            known = f"Choose from {', '.join(sorted(set(names)))}" if names else "It reads none, so leave it out"
+        if name in live:
             raise UsageError(
-                f"by_identity names {name!r}, but {site.qualname} at {site} reads no such outer variable. {known}."
+                f"{name!r} is in both live and by_identity for {site.qualname} at {site}. "
+                "Use live to read it at each call, or by_identity to keep the object that it holds now."
             )
-
-
-def _wraps(wrapper: object, function: object) -> bool:
-    for _ in range(_WRAPPER_LIMIT):
-        if wrapper is function or wrapper is MISSING:
-            break
-        try:
-            # An intensional function's own __wrapped__ is made on demand, and is nobody's original.
-            intensional = shapes.shape_of(type(wrapper)).kind == FUNCTION
-            wrapper = (
-                vars(wrapper).get("__wrapped__", MISSING) if intensional else getattr(wrapper, "__wrapped__", MISSING)
-            )
-        except Exception:
-            break
-    return wrapper is function

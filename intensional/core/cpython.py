@@ -89,6 +89,55 @@ def _note_names(names: Names, code: CodeType, outer: frozenset[str], read: set[s
             (names.maybe_read if i.argval in own else read).add(i.argval)
 
 
+ASSIGNMENT, DEFINITION, IMPORT = range(3)
+
+
+class Store(NamedTuple):
+    """A statement at the top of a module that binds a name."""
+
+    kind: int
+    line: int
+    module: str = ""
+    """For an import, with a dot for each level that it goes up."""
+    member: str = ""
+
+
+def stores_in(module: CodeType) -> dict[str, list[Store]]:
+    instructions = [i for i in dis.get_instructions(module) if i.opname != "EXTENDED_ARG"]
+    found: dict[str, list[Store]] = {}
+    defined, imported = set(), ""
+    for at, i in enumerate(instructions):
+        line, before = (i.positions and i.positions.lineno) or 0, instructions[at - 1]
+        if isinstance(i.argval, CodeType):  # only decorators and base classes come between this and its store
+            defined.add(i.argval.co_name.removeprefix("<generic parameters of ").removesuffix(">"))
+        elif i.opname == "IMPORT_NAME":
+            level = instructions[at - 2].argval
+            imported = "." * (level if type(level) is int else 0) + i.argval
+            if before.argval == ("*",):
+                found.setdefault("*", []).append(Store(IMPORT, line, imported))
+        elif i.opname in ("STORE_NAME", "STORE_GLOBAL"):
+            if before.opname in ("IMPORT_NAME", "IMPORT_FROM"):
+                store = Store(IMPORT, line, imported, before.argval)
+            else:  # a `type` statement has code of its own name too, and ends in an intrinsic
+                is_alias = before.argrepr == "INTRINSIC_TYPEALIAS"
+                store = Store(DEFINITION if i.argval in defined and not is_alias else ASSIGNMENT, line)
+            found.setdefault(i.argval, []).append(store)
+            defined.discard(i.argval)
+    return found
+
+
+def assigned_globals(module: CodeType) -> frozenset[str]:
+    """The names that the code nested in a module assigns with `global`."""
+    found: set[str] = set()
+    work = _nested(module)
+    for code in work:
+        work += _nested(code)
+        # A walrus in a module-level comprehension is compiled as such a store too.
+        if dis.opmap["STORE_GLOBAL"] in code.co_code[::2] and not code.co_name.startswith("<"):
+            found.update(i.argval for i in dis.get_instructions(code) if i.opname == "STORE_GLOBAL")
+    return frozenset(found)
+
+
 def is_compiled_annotation(code: CodeType) -> bool:
     """Whether the compiler made this code from annotations. Only it raises NotImplementedError without naming it."""
     marker = ("LOAD_COMMON_CONSTANT", _NOT_IMPLEMENTED_ERROR)

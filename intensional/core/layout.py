@@ -5,6 +5,7 @@ The accelerator reads `Layout` and `Template` by position. `native/layout.h` mir
 
 import struct
 import weakref
+from collections.abc import Callable
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -55,8 +56,10 @@ class Template(NamedTuple):
     original: "Template | None"
     """For rewritten code, the template that its functions get instead."""
     successors: dict[int, "Template"]
-    """The templates that first use has led to, by the id of their layout."""
+    """The templates that first use has led to, by the id of their layout; and that `freeze` has, by a constraint's."""
     pins: list["_Pin"]
+    freezes: Callable[[Slot, object, "Template"], object] | None = None
+    """Under `freeze`, what to do to an item that is captured at first use."""
 
 
 def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:
@@ -94,7 +97,7 @@ def recall(site: Site, key: object) -> Template | None:
     return pin.template if pin else None
 
 
-def remember(template: Template, key: object) -> None:
+def remember(template: Template, key: object, is_live: bool) -> None:
     recent = template.layout.site.recent
     for stale in list(recent) if len(recent) >= _RECENT_LIMIT else [key]:
         reference = recent.pop(stale, None)
@@ -102,5 +105,6 @@ def remember(template: Template, key: object) -> None:
             old.template.pins.clear()
     pin = _Pin(template)
     recent[key] = reference = weakref.ref(pin)
-    if NATIVE and not template.layout.alone:
+    # The accelerator is never given `live`, and must not answer another call with such a template.
+    if NATIVE and not template.layout.alone and not is_live:
         native.remember(reference, template)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from types import CodeType
+from types import CellType, CodeType, FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from intensional import _names
@@ -110,12 +110,15 @@ class Surface:
         """
         return _names.apply_partly(self, args, kwargs, self.constraint)  # type: ignore[no-any-return]
 
-    # With these three, `inspect` takes the function for one of its own.
+    # With these, `inspect` takes the function for one of its own. The code, closure and globals belong together.
 
     @property
     def __code__(self) -> CodeType:
-        code: CodeType = getattr(self._original(), "__code__", self._template.code)
-        return code
+        return self._as_plain().__code__
+
+    @property
+    def __closure__(self) -> tuple[CellType, ...] | None:
+        return self._as_plain().__closure__
 
     @property
     def __defaults__(self) -> tuple[Any, ...] | None:
@@ -127,8 +130,7 @@ class Surface:
 
     @property
     def __globals__(self) -> dict[str, Any]:
-        namespace: dict[str, Any] = getattr(self._original(), "__globals__", self._template.namespace)
-        return namespace
+        return self._as_plain().__globals__
 
     if not TYPE_CHECKING:
 
@@ -172,12 +174,17 @@ class Surface:
             found = inner = found.func if isinstance(found, functools.partial) else found
         return found
 
+    def _as_plain(self) -> FunctionType:
+        """Looking at a function is no use of it: a decorator may look before the def's name is bound."""
+        original = self._original()
+        return original if hasattr(original, "__closure__") else plain_function(self, self._state)
+
     def _describe(self, name: str) -> Any:
         """The attributes of a function that may be overridden by assignment."""
         template = self._template
         view = template.layout.site.view
         if name == "__wrapped__":
-            return self._original() if view else self._unwrapped()
+            return self._original() if view else self._unwrapped(self._state)
         if name == "__signature__" and view:
             import inspect
 
@@ -203,9 +210,8 @@ class Surface:
             return hints.get(name, usual.get(name))
         raise AttributeError(f"'Function' object has no attribute {name!r}", name=name, obj=self)
 
-    def _unwrapped(self) -> Callable[..., Any]:
-        # Looking at a function is no use of it: a decorator may look before the def's name is bound.
-        plain = plain_function(self, self._state)
+    def _unwrapped(self, state: Captured) -> FunctionType:
+        plain = plain_function(self, state)
         plain.__doc__, plain.__module__ = self.__doc__, self.__module__
         hints = self._own_hints() | vars(self)
         for name in (ANNOTATE, ANNOTATIONS, TYPE_PARAMS):  # setting the second drops the first

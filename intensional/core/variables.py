@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
+from intensional.core.bindings import names_a_definition
 from intensional.core.cpython import LazyImport
 from intensional.core.site import Outer, Site
 from intensional.values.hashing import exact_hash
@@ -40,6 +41,9 @@ class LiveNames(dict[str, Any]):
 
     def __contains__(self, name: object) -> bool:
         return super().__contains__(name) or name in self.namespace
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
     def __iter__(self) -> Iterator[str]:
         return iter(dict.fromkeys([*super().__iter__(), *self.namespace]))
@@ -161,7 +165,8 @@ def module_attribute(module: ModuleType, name: str) -> Any:
 
 def module_mode(namespace: dict[str, Any], name: str, value: object) -> int:
     is_builtin = name not in namespace and builtins_of(namespace).get(name, MISSING) is value
-    return LINK if is_builtin or _is_definition(namespace, name, value) else exempt_mode(value)
+    is_linked = is_builtin or _is_definition(namespace, name, value) or names_a_definition(namespace, name, value)
+    return LINK if is_linked else exempt_mode(value)
 
 
 def exempt_mode(value: object) -> int:

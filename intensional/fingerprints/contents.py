@@ -17,7 +17,7 @@ from intensional._former import stored_name, stored_name_of
 from intensional._names import is_ours, public
 from intensional.core.annotations import is_forward_reference
 from intensional.core.cpython import FrozenDict, Sentinel
-from intensional.core.decorator import checked_names
+from intensional.core.decorator import checked_names, intensional
 from intensional.core.function import Function
 from intensional.core.site import Label
 from intensional.errors import IntensionalError
@@ -29,8 +29,9 @@ from intensional.fingerprints.graph import Expansion, Graph, Unstable
 from intensional.fingerprints.libraries import library_named, module_name
 from intensional.monads.notation.runtime import Held, HeldSequence
 from intensional.native import NATIVE, native
-from intensional.values.constraints import Constraint
+from intensional.values.constraints import Constraint, Hash
 from intensional.values.display import a_or_an
+from intensional.values.frozen import Frozen, thawed
 from intensional.values.shape import HIDDEN, OBJECT, PARTS, UNORDERED, ByIdentity, Lenient, Shape
 from intensional.values.shapes import is_registered, shape_of
 
@@ -54,6 +55,16 @@ _WORLD = [("environ", os), *((name, sys) for name in ("stdout", "stderr", "__std
 _WEAK = (weakref.ref, weakref.WeakSet, weakref.WeakValueDictionary, weakref.WeakKeyDictionary)
 
 
+# The accelerator's `intensional` counts by the signature that it had when its first keys were stored.
+_FIRST_HINTS = (
+    "10:constraint|39:intensional.core.constraints.Constraint|2:fn|10:typing.Any|"
+    "11:by_identity|43:24:collections.abc.Iterable|12:builtins.str|6:return|10:typing.Any"
+)
+_FIRST_DECORATOR = Expansion(
+    ["function", *["intensional"] * 3, _FIRST_HINTS, "by_identity", (), "constraint", Hash, "fn is unbound", None]
+)
+
+
 class ContentRules(CodeRules):
     """Expands any value to what it holds."""
 
@@ -71,6 +82,10 @@ class ContentRules(CodeRules):
             )
         if cls is Function:
             return self.intensional_function(value)
+        if issubclass(cls, Frozen):
+            return Expansion(["frozen", thawed(value)])
+        if cls is Expansion:
+            return Expansion(list(value.parts))
         if is_registered(cls):
             return self.shaped(value, shape_of(cls))
         if issubclass(cls, type):
@@ -87,6 +102,8 @@ class ContentRules(CodeRules):
         if NATIVE and cls is native.Maker and CURRENT > 1:
             # As in pure Python. On earlier Pythons, the keys that are stored count it by its parts.
             return Expansion(["library", "intensional", *stored_name_of(value)])
+        if value is intensional and NATIVE:
+            return Expansion(["named", cls, *stored_name_of(value), None, [_FIRST_DECORATOR, None]])
         if cls is types.CodeType:
             return Expansion(["code", summary_of(value, self.edition).digest])
         if cls is types.MethodType or cls is types.BuiltinFunctionType:

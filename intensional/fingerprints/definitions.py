@@ -31,6 +31,7 @@ from intensional.fingerprints.modules import Binding, follow, imported
 from intensional.monads.computation import TransformedType
 from intensional.monads.notation.block import block_of
 from intensional.monads.step import BLOCK, LOCAL, POINT
+from intensional.values.frozen import Frozen
 from intensional.values.slots import DEFAULT, GLOBAL, IDENTITY, KEYWORD, MISSING, SELF, SHARED, UNBOUND
 
 _WHOLE: tuple[Chain, ...] = ((),)
@@ -170,7 +171,7 @@ class CodeRules:
             elif slot.mode in (SELF, UNBOUND):
                 value = function if slot.mode == SELF else MISSING
             elif slot.is_linked_global:
-                value = None if library else module_value(namespace, slot.name)
+                value = None if library and not slot.is_live else module_value(namespace, slot.name)
             elif slot.mode in (IDENTITY, SHARED) and not isinstance(value, ModuleType):
                 value = self.by_identity(value)
             variables.append(Binding(slot.name, slot.source, value))
@@ -307,7 +308,8 @@ def _relatives(cls: type, members: list[Any]) -> list[object]:
 def _descendants(cls: type) -> list[type]:
     found = [cls]
     for parent in found:
-        found += type.__subclasses__(parent)
+        children: list[type] = type.__subclasses__(parent)
+        found += [child for child in children if not issubclass(child, Frozen)]
     return found[1:]
 
 

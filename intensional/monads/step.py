@@ -20,7 +20,7 @@ from intensional.core.site import site_of
 from intensional.core.variables import contents
 from intensional.errors import ConstraintError, DoError
 from intensional.monads.monad import Monad, mismatch
-from intensional.values.breaches import shared_iterator
+from intensional.values.breaches import FREEZE, shared_iterator
 from intensional.values.constraints import Constraint, Eq, Hash, check
 from intensional.values.hashing import exact_hash
 from intensional.values.shape import ATOM, PARTS, ByIdentity, Shape, no_step
@@ -179,6 +179,7 @@ class Step:
             check(constraint, local_slot(name), value, self.point.place)
         except ConstraintError as error:
             reason = str(error).replace("cannot capture", "cannot keep", 1).replace(" at ", " across the await at ", 1)
+            reason = reason.replace(FREEZE, "")
             if not name.isidentifier():
                 reason = f"{reason.rpartition('. ')[0]}. Await first, into a variable, or use an immutable value."
             raise ConstraintError(reason) from None

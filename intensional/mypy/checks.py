@@ -77,7 +77,7 @@ class Checks:
         if terms is None or not isinstance(function, FuncDef):
             return
         if function not in self._locals:
-            self._refuse_assignments(function, function)
+            self._refuse_assignments(function, None, function)
             self._locals[function] = trees.local_names(function)
         for name, use in sorted(self._locals[function].items()):
             declared = None if name in terms.by_identity else self._narrowed(use)
@@ -85,7 +85,7 @@ class Checks:
                 continue
             if HASH in terms.members and (iterator := _iterator_name(declared)):
                 message = breaches.shared_iterator(name, iterator)
-            elif breach := self._breach(name, use, declared, terms.members):
+            elif breach := self._breach(name, use, declared, terms.members, False):
                 message = breach.text("keep", " across the await")
             else:
                 continue
@@ -100,24 +100,26 @@ class Checks:
 
     def _function(self, function: FuncItem, terms: Terms, context: Context) -> None:
         if isinstance(function, FuncDef):
-            self._refuse_assignments(function, context)
+            self._refuse_assignments(function, terms.live, context)
         own = [member for member in terms.members if member.is_own]
         for name, use in sorted(trees.outer_names(function).items()):
             if use.kind == LDEF and name != function.name:
                 self._require(name, use, self._narrowed(use), terms.members, terms, context)
-            elif use.kind == GDEF and own and _is_module_variable(use):
-                self._require(name, use, self._narrowed(use), own, terms, context)
+            elif use.kind == GDEF and own and _is_module_variable(use) and name not in terms.live:
+                self._require(name, use, self._narrowed(use), own, terms._replace(freezes=False), context)
         for parameter in function.arguments:
             if parameter.initializer:
                 self.value(parameter.variable.name, parameter.initializer, terms, context)
 
-    def _refuse_assignments(self, function: FuncDef, context: Context) -> None:
+    def _refuse_assignments(self, function: FuncDef, live: tuple[str, ...] | None, context: Context) -> None:
+        """`live` is None for a block, which has no such option."""
         source = self.sources.of(self.module)
         if source and ("nonlocal" in source.text or "global" in source.text):
             found = source.definition(function.name, function.line)
             for name, keyword in site_of(found[1]).assigned.items() if found else ():
-                message = breaches.outer_assignment(found[1].co_qualname if found else "", keyword, name)
-                self._report(message, Terms(), context)
+                if found and (keyword != "global" or name not in (live or ())):
+                    message = breaches.outer_assignment(found[1].co_qualname, keyword, name, "", live is not None)
+                    self._report(message, Terms(), context)
 
     def _require(
         self,
@@ -128,7 +130,7 @@ class Checks:
         terms: Terms,
         context: Context,
     ) -> None:
-        breach = None if name in terms.by_identity else self._breach(name, value, declared, members)
+        breach = None if name in terms.by_identity else self._breach(name, value, declared, members, terms.freezes)
         if breach and (breach.offender == "NoneType" or not self._is_blank(value, context)):
             self._report(breach.text("capture"), terms, context)
 
@@ -137,13 +139,13 @@ class Checks:
         return isinstance(value, NameExpr) and source is not None and is_blank(source.nodes, value.name, context.line)
 
     def _breach(
-        self, name: str, value: Expression, declared: Type | None, members: Iterable[Member]
+        self, name: str, value: Expression, declared: Type | None, members: Iterable[Member], freezes: bool
     ) -> breaches.Breach | None:
         is_local = isinstance(value, NameExpr) and value.kind == LDEF and isinstance(value.node, FuncDef)
         for member in members:
-            if member == ORD and (is_local or isinstance(value, LambdaExpr)):
+            if member == ORD and not freezes and (is_local or isinstance(value, LambdaExpr)):
                 return breaches.Breach(member.name, breaches.UNORDERED, name, "", "function")
-            if declared and (breach := Judge(self.checker, self.sources, member).breach(name, declared)):
+            if declared and (breach := Judge(self.checker, self.sources, member, freezes).breach(name, declared)):
                 return breach
         return None
 

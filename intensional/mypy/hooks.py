@@ -123,7 +123,11 @@ def _receiver_terms(checks: Checks, ctx: MethodContext | MethodSigContext) -> Te
     # The type of an element of a list, say, may be that of another element.
     is_direct = isinstance(callee.expr, CallExpr) and not _is_generic_call(callee.expr)
     is_named = isinstance(callee.expr, RefExpr) and callee.expr.node is not None
-    return terms._replace(by_identity=()).through(callee.expr, checks.module) if is_direct or is_named else None
+    return (
+        terms._replace(by_identity=(), freezes=False).through(callee.expr, checks.module)
+        if is_direct or is_named
+        else None
+    )
 
 
 def _is_generic_call(call: CallExpr) -> bool:

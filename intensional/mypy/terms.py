@@ -1,16 +1,17 @@
-"""The constraint and the `by_identity` of a definition, as far as its text tells them.
+"""The constraint and the options of a definition, as far as its text tells them.
 
 They ride on the types of constraints, decorators and functions as a hidden attribute, which mypy caches.
 """
 
 import json
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mypy.nodes import Expression, ListExpr, NameExpr, OpExpr, RefExpr, SetExpr, StrExpr, TupleExpr, Var
 from mypy.types import Instance, LiteralType, Type, get_proper_type
 
 _ATTRIBUTE = "<terms>"
+_TRUTHS = {"builtins.True": True, "builtins.False": False}
 
 
 class Member(NamedTuple):
@@ -33,6 +34,8 @@ class Terms(NamedTuple):
     by_identity: tuple[str, ...] = ()
     variables: tuple[tuple[str, int, str], ...] = ()
     """The module, line and name of each variable that they were read through. A second assignment would void them."""
+    live: tuple[str, ...] = ()
+    freezes: bool = False
 
     def attached_to(self, carrier: Type) -> Type:
         instance = get_proper_type(carrier)
@@ -57,8 +60,9 @@ def carried_by(carrier: Type | None) -> Terms | None:
     literal = get_proper_type(extra.attrs.get(_ATTRIBUTE)) if extra else None
     if not isinstance(literal, LiteralType):
         return None
-    members, by_identity, variables = json.loads(str(literal.value))
-    return Terms(tuple(Member(*member) for member in members), tuple(by_identity), tuple(map(tuple, variables)))
+    members, by_identity, variables, live, freezes = json.loads(str(literal.value))
+    members = tuple(Member(*member) for member in members)
+    return Terms(members, tuple(by_identity), tuple(map(tuple, variables)), tuple(live), freezes)
 
 
 def of_constraint(expression: Expression, module: str) -> Terms | None:
@@ -80,15 +84,17 @@ def of_constraint(expression: Expression, module: str) -> Terms | None:
 def of_options(arguments: Iterable[tuple[str | None, Expression]], module: str) -> Terms | None:
     """From the arguments of `intensional` or `do`, with their keywords, that come after the function or the monad."""
     terms: Terms | None = Terms()
-    names: tuple[str, ...] | None = ()
+    options: dict[str, Any] = {}
     for keyword, value in arguments:
-        if keyword == "by_identity":
-            names = _strings(value)
+        if keyword in ("by_identity", "live"):
+            options[keyword] = _strings(value)
+        elif keyword == "freeze":
+            options["freezes"] = _TRUTHS.get(value.fullname) if isinstance(value, NameExpr) else None
         else:
             terms = of_constraint(value, module)
-        if terms is None or names is None:
+        if terms is None or None in options.values():
             return None
-    return terms and terms._replace(by_identity=names or ())
+    return terms and terms._replace(**options)
 
 
 def _strings(expression: Expression) -> tuple[str, ...] | None:

@@ -33,11 +33,18 @@ from intensional.values.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNO
 
 PartTypes = list[tuple[str, Type]]
 """Each with the text that leads to it."""
-Found = tuple[str, str]
-"""The way to an offending part, and the name of its class."""
+Found = tuple[str, str, bool]
+"""The way to an offending part, the name of its class, and whether that has a read-only copy."""
 
 _MOST_TYPES, _DEEPEST = 2000, 30
 _ATOMS = frozenset(f"builtins.{name}" for name in ("int", "str", "float", "bool", "bytes"))
+_FREEZABLE = frozenset(
+    [
+        *(f"builtins.{name}" for name in ("list", "dict", "set", "bytearray")),
+        *(f"collections.{name}" for name in ("deque", "OrderedDict", "defaultdict", "Counter")),
+        *("array.array", "types.SimpleNamespace", "numpy.ndarray"),
+    ]
+)
 _WITHOUT_ORDER = ("builtins.complex", "numpy.ndarray")
 _HOLDERS = (
     "intensional.monads.maybe.Just",
@@ -51,15 +58,18 @@ _COMPARISONS = ("__lt__", "__gt__", "__le__", "__ge__")
 class Judge:
     """For one variable and one single constraint."""
 
-    def __init__(self, checker: TypeChecker, sources: Sources, member: Member) -> None:
-        self._checker, self._sources, self._member = checker, sources, member
+    def __init__(self, checker: TypeChecker, sources: Sources, member: Member, freezes: bool) -> None:
+        self._checker, self._sources, self._member, self._freezes = checker, sources, member, freezes
         self._known: dict[Type, Found | None] = {}
 
     def breach(self, variable: str, declared: Type) -> Breach | None:
+        if self._freezes and self._member == HASH:
+            return None  # what is left to refuse depends on the value, and is refused in other words
         found, member = self._offender(declared, 0), self._member
         own = NO_METHODS if member.protocol else NO_INSTANCE
         kind = own if member.is_own else UNHASHABLE if member == HASH else UNORDERED
-        return found and Breach(member.name, kind, variable, *found, member.protocol.rpartition(".")[2])
+        protocol = member.protocol.rpartition(".")[2]
+        return found and Breach(member.name, kind, variable, *found[:2], protocol, kind == UNHASHABLE and found[2])
 
     def _offender(self, declared: Type, depth: int) -> Found | None:
         proper = get_proper_type(declared)
@@ -95,7 +105,7 @@ class Judge:
     def _among(self, parts: PartTypes, depth: int) -> Found | None:
         for step, part in parts:
             if found := self._offender(part, depth):
-                return step + found[0], found[1]
+                return step + found[0], *found[1:]
         return None
 
     def _of_class(self, instance: Instance, contents: PartTypes, depth: int) -> Found | None:
@@ -105,7 +115,7 @@ class Judge:
         if not self._is_stub(info):
             self._checker.store_type(TempNode(instance), instance)  # so that the cache depends on its module
         parts = self._admitted(instance, contents) if self._member.is_own else self._parts(instance, contents, depth)
-        found = ("", info.name) if parts is None else self._among(parts, depth)
+        found = ("", info.name, self._has_frozen_copy(info)) if parts is None else self._among(parts, depth)
         if (
             found
             and not self._member.is_own
@@ -138,6 +148,11 @@ class Judge:
             return fields if traits.compared == BY_FIELDS else contents
         has_order = any(classes.defines(base, name) for base in info.mro for name in _COMPARISONS)
         return None if self._member == ORD and not has_order else []
+
+    def _has_frozen_copy(self, info: TypeInfo) -> bool:
+        if any("dataclass" in base.metadata for base in info.mro):
+            return not classes.is_frozen_record(info) and not any(base.fullname in CONTAINERS for base in info.mro)
+        return info.fullname in _FREEZABLE
 
     def _is_plainly_hashable(self, info: TypeInfo) -> bool:
         """Whether the types alone tell, so that no file has to be read."""

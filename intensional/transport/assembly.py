@@ -5,6 +5,7 @@ from types import CellType, CodeType
 from typing import Any, NamedTuple
 
 from intensional._names import is_ours
+from intensional.core.bindings import names_a_definition
 from intensional.core.capture import is_alone, new_template
 from intensional.core.function import Function
 from intensional.core.layout import layout_of
@@ -16,7 +17,7 @@ from intensional.monads.notation.program import COMPILED, point_of
 from intensional.monads.notation.syntax import RUNTIME
 from intensional.monads.step import BLOCK, LOCAL, MONAD, POINT
 from intensional.values.constraints import Constraint
-from intensional.values.slots import CELL, DEFAULT, GLOBAL, KEYWORD, LINK, UNBOUND, Slot
+from intensional.values.slots import CELL, DEFAULT, GLOBAL, KEYWORD, LINK, MISSING, SHARED, UNBOUND, VALUE, Slot
 
 DERIVED = (BLOCK, POINT, RUNTIME)
 """The hidden slots that follow from the site, and are not stored."""
@@ -56,7 +57,7 @@ def assemble(
         if mode == UNBOUND:
             value = CellType() if source == CELL else None
         elif mode == LINK and source == GLOBAL:
-            value = (present_value if name in site.optional else module_value)(namespace, name)
+            value = MISSING if late else (present_value if name in site.optional else module_value)(namespace, name)
         slots.append(Slot(name, source, positions[name, source], mode, late, exempt))
         values.append(derived.get(name, value))
     layout = layout_of(site, tuple(slots), not is_continuation(code) and is_alone(site, values))
@@ -86,9 +87,20 @@ def _for_this_code(entries: list[Entry], slots: Collection[tuple[str, int]], nam
         for name in (name for name, source in slots if source == GLOBAL):
             value = module_value(namespace, name)
             entries.append(Entry(name, GLOBAL, module_mode(namespace, name, value), False, True, value))
+    entries = [_linked(entry) if _is_linked_now(entry, namespace) else entry for entry in entries]
     entries = [entry for entry in entries if (entry.name, entry.source) in slots or entry.mode != LINK]
     absent = set(slots) - {(entry.name, entry.source) for entry in entries}
     return entries + [Entry(name, s, LINK, False, True, None) for name, s in absent if s == GLOBAL or name == RUNTIME]
+
+
+def _is_linked_now(entry: Entry, namespace: dict[str, Any]) -> bool:
+    """The first release kept a definition as an item, unless it went by its own name."""
+    name, is_item = entry.name, entry.source == GLOBAL and entry.mode in (VALUE, SHARED)
+    return is_item and names_a_definition(namespace, name, present_value(namespace, name))
+
+
+def _linked(entry: Entry) -> Entry:
+    return entry._replace(mode=LINK, late=False)
 
 
 def fill(function: Function[..., Any], values: dict[tuple[str, int], Any]) -> None:

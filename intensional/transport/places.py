@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from intensional._former import current_module, stored_name
 from intensional._names import is_ours, origin
+from intensional.core.bindings import module_code
 from intensional.core.cpython import ANNOTATE, LAZY_ANNOTATIONS
 from intensional.core.function import Function
 from intensional.core.layout import Template
@@ -225,15 +226,7 @@ def _holders_of_code(namespace: dict[str, Any], value: Any) -> Iterable[object]:
 
 def _stored_code(namespace: dict[str, Any]) -> list[CodeType]:
     """The module's code, loaded again and not run."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            code = namespace["__loader__"].get_code(namespace["__name__"])
-    except Exception:
-        try:
-            code = _compiled(_source(namespace.get("__file__"), namespace), namespace["__file__"])[1]
-        except Exception:
-            return []
-    return [code] if code else []
+    return [code] if (code := module_code(namespace)) else []
 
 
 def _source(file: Any, namespace: dict[str, Any]) -> str:

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 _FROZEN = {"list": "tuple({})", "set": "frozenset({})", "dict": "tuple({}.items())", "bytearray": "bytes({})"}
 
+FREEZE = "freeze=True or "
+"""A way out that a block does not have."""
+
 UNHASHABLE, UNORDERED, NO_INSTANCE, NO_METHODS = range(4)
 
 
@@ -16,6 +19,7 @@ class Breach(NamedTuple):
     offender: str
     """The name of that part's class."""
     protocol: str = ""
+    can_freeze: bool = False
 
     def text(self, deed: str, place: str = "") -> str:
         where, subject = self.variable + self.path, with_article(self.offender)
@@ -23,7 +27,7 @@ class Breach(NamedTuple):
         return (
             f"cannot {deed} {self.variable!r} under {self.constraint}{place}: "
             f"{f'{where} is {subject}, which' if self.path else subject} {problem}. "
-            f'{way_out}, or pass by_identity=["{self.variable}"].'
+            f'{way_out}, or pass {FREEZE * (self.can_freeze and deed == "capture")}by_identity=["{self.variable}"].'
         )
 
     def _complaint(self, where: str) -> tuple[str, str]:
@@ -51,8 +55,10 @@ def shared_iterator(variable: str, offender: str, place: str = "") -> str:
     )
 
 
-def outer_assignment(function: str, keyword: str, variable: str, place: str = "") -> str:
+def outer_assignment(function: str, keyword: str, variable: str, place: str = "", may_be_live: bool = False) -> str:
+    keep = "keep it in an object that you name in by_identity"
+    way_out = f'pass live=["{variable}"]' if may_be_live and keyword == "global" else keep
     return (
         f"cannot make {function}{place} intensional: it assigns the {keyword} variable {variable!r}, and a function "
-        "keeps the values it was made with. Return the new value, or keep it in an object that you name in by_identity."
+        f"keeps the values it was made with. Return the new value, or {way_out}."
     )

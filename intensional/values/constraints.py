@@ -13,7 +13,9 @@ from intensional.errors import ConstraintError, UsageError
 from intensional.values.breaches import NO_INSTANCE, NO_METHODS, UNHASHABLE, UNORDERED, Breach
 from intensional.values.comparison import Path, truth
 from intensional.values.display import path_text
+from intensional.values.frozen import kind_of
 from intensional.values.hashing import exact_hash
+from intensional.values.numpy_shapes import is_frozen_array, is_plain_array
 from intensional.values.shape import (
     ELEMENTS,
     ENTRIES,
@@ -167,12 +169,12 @@ class Constraint:
     def _applies(self, slot: Slot) -> bool:
         return slot.mode <= SHARED and slot.mode != IDENTITY
 
-    def _breach(self, variable: str, path: str, offender: object) -> Breach:
+    def _breach(self, variable: str, path: str, value: object) -> Breach:
         own = NO_METHODS if self._protocol else NO_INSTANCE
         kind = {_HASH: UNHASHABLE, _ORD: UNORDERED}.get(self._checks, own)
-        return Breach(
-            self._name, kind, variable, path, type(offender).__name__, getattr(self._protocol, "__name__", "")
-        )
+        can_freeze = kind == UNHASHABLE and (kind_of(type(value)) is not None or is_plain_array(value))
+        protocol = getattr(self._protocol, "__name__", "")
+        return Breach(self._name, kind, variable, path, type(value).__name__, protocol, can_freeze)
 
 
 @stable()
@@ -196,7 +198,7 @@ class _Builtin(Constraint):
     def _inside(self, value: Any, shape: Shape) -> _Children | None:
         if self._checks == _ORD and shape.lenient:
             return ()
-        if not (shape.hashable if self._checks == _HASH else shape.orderable):
+        if not ((shape.hashable or is_frozen_array(value)) if self._checks == _HASH else shape.orderable):
             return None
         if shape.kind == OBJECT and self._checks == _ORD and shape.key(value) is None:
             return None
@@ -244,14 +246,14 @@ def check(constraint: Constraint, slot: Slot, value: Any, site: object) -> None:
             except UsageError:
                 raise
             except TypeError:
-                if not (found := _offender(member, value)):
+                if not (found := offender(member, value)):
                     raise
-        elif not (found := _offender(member, value)):
+        elif not (found := offender(member, value)):
             continue
         raise ConstraintError(member._breach(slot.name, path_text(found[1]), found[0]).text("capture", f" at {site}"))
 
 
-def _offender(member: Constraint, root: object) -> tuple[object, Path] | None:
+def offender(member: Constraint, root: object) -> tuple[object, Path] | None:
     """The first part of `root` that does not satisfy a single constraint."""
     work: list[tuple[Any, Path]] = [(root, None)]
     visited: dict[int, object] = {}

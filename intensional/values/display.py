@@ -6,6 +6,7 @@ from typing import Any
 from intensional._names import is_ours, public
 from intensional.values.breaches import with_article
 from intensional.values.comparison import Difference, Path, first_difference
+from intensional.values.frozen import class_of
 from intensional.values.shape import (
     ENTRIES,
     FIELDS,
@@ -43,8 +44,7 @@ class _BriefPrinter(threading.local):
             self.depth -= 1
 
     def _text(self, value: Any) -> str:
-        cls = type(value)
-        shape = shape_of(cls)
+        cls, shape = class_of(value), shape_of(type(value))
         if shape.kind == FUNCTION:
             template, values = value._state
             items = [(f"{s.name}=", v) for s, v in zip(template.layout.slots, values, strict=True) if s.mode <= SHARED]
@@ -158,6 +158,8 @@ def _reason(difference: Difference, shape: Shape) -> str:
     if all(marked) or (type(left) is type(right) and shape.kind == OBJECT):
         return f"{brief(left)} and {brief(right)} are different objects, compared by identity"
     if type(left) is not type(right):
+        if class_of(left) is class_of(right):
+            return f"of {brief(left)} and {brief(right)}, only one is frozen"
         if type(left).__name__ == type(right).__name__:
             return f"{brief(left)} and {brief(right)} are of two classes named {type(left).__name__}"
         return f"{brief(left)} is {a_or_an(type(left))}, and {brief(right)} is {a_or_an(type(right))}"
@@ -182,4 +184,4 @@ def _function_reason(left: Any, right: Any) -> str:
             name = next(slot.name for slot in layout.slots if slot.mode > SHARED and slot.late)
             return f"{name!r} is not bound yet in {one.label}, so it equals only itself"
     name = min(set(one.layout.slots) ^ set(other.layout.slots)).name
-    return f"{name!r} is captured in two ways in {one.label}: by value, by identity, as a link or at first use"
+    return f"{name!r} is captured in two ways in {one.label}: by value, by identity, as a link, live or at first use"

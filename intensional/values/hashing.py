@@ -6,6 +6,7 @@ from typing import Any
 from intensional.errors import ConstraintError
 from intensional.native import NATIVE, native
 from intensional.values import shapes
+from intensional.values.numpy_shapes import is_frozen_array
 from intensional.values.reach import reached
 from intensional.values.shape import ATOM, FUNCTION, HIDDEN, OBJECT, OPAQUE, UNORDERED
 
@@ -16,9 +17,13 @@ EXACT = frozenset([int, str])  # their own == and hash are exact
 PLAIN = EXACT | {type(None)}
 
 
-def unhashable(value: object) -> ConstraintError:
+def unhashable(value: object) -> ConstraintError | None:
+    """The error for a value whose shape is not hashable. A frozen array is the exception to its class."""
+    if is_frozen_array(value):
+        return None
     return ConstraintError(
-        f"unhashable type: {type(value).__name__!r}. Capture an immutable copy, or name its variable in by_identity."
+        f"unhashable type: {type(value).__name__!r}. "
+        "Capture an immutable copy, pass freeze=True, or name its variable in by_identity."
     )
 
 
@@ -42,8 +47,8 @@ def walk_hash(root: object, memo: Memo | None = None) -> int:
                 continue
             shape = known.get(id(cls)) or shapes.shape_of(cls)
             kind = shape.kind
-            if not shape.hashable:
-                raise unhashable(value)
+            if not shape.hashable and (error := unhashable(value)):
+                raise error
             if kind == ATOM:
                 hashes.append(hash((id(cls), shape.key(value))))
             elif kind == OBJECT:

@@ -1,6 +1,7 @@
 """The shapes of NumPy values. NumPy is never imported here: if one of its values exists, it is loaded."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from intensional.values.shape import PARTS, Shape, no_step, with_attributes
@@ -36,6 +37,43 @@ def _scalar_parts(scalar: Any) -> tuple[Any, ...]:
 
 def _dtype_parts(dtype: Any) -> tuple[Any, ...]:
     return dtype.str, dtype.char, repr(dtype)
+
+
+def is_plain_array(value: object) -> bool:
+    return type(value) is getattr(sys.modules.get("numpy"), "ndarray", None)
+
+
+_owners: list[Any] = []
+"""The class of the arrays that own frozen data, once there is one."""
+
+
+def has_frozen_arrays() -> bool:
+    return bool(_owners)
+
+
+def is_frozen_array(value: Any) -> bool:
+    """Whether it is an array from `frozen_array`, or a view of one."""
+    if not _owners or not is_plain_array(value):
+        return False
+    while is_plain_array(value.base):
+        value = value.base
+    return type(value.base) in _owners
+
+
+def frozen_array(array: Any, convert: Callable[[Any], Any]) -> Any:
+    """A plain ndarray over a private copy. NumPy lets no view of a read-only owner be made writable again."""
+    if is_frozen_array(array):
+        return array
+    ndarray: Any = type(array)
+    if not _owners:
+        _owners.append(type("Owner", (ndarray,), {"__slots__": ()}))
+    owner = ndarray.__new__(_owners[0], array.shape, array.dtype, order="F" if array.flags.fnc else "C")
+    owner[...] = array
+    if array.dtype.kind == "O":
+        for index in sys.modules["numpy"].ndindex(array.shape):
+            owner[index] = convert(array[index])
+    owner.flags.writeable = False
+    return owner.view(ndarray)
 
 
 def shape_for(cls: type) -> Shape | None:

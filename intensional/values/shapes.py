@@ -135,7 +135,7 @@ def _work_out(cls: type) -> Shape:
             fields = _generated_fields(owner, cls)
             if fields is None:
                 return standard_shapes.trusting(owner, cls)
-            return _record_shape(cls, fields)
+            return record_shape(cls, fields)
     return special or Shape(OBJECT)
 
 
@@ -151,7 +151,7 @@ def _generated_fields(owner: Any, cls: Any) -> list[str] | None:
     return None
 
 
-def _record_shape(cls: type, fields: list[str]) -> Shape:
+def record_shape(cls: type, fields: list[str]) -> Shape:
     shape = record(*fields, meaning=FIELDS, hashable=cls.__hash__ is not None)
     if any(not field.init for field in getattr(cls, "__dataclass_fields__", {}).values()) or hasattr(
         cls, "__attrs_attrs__"

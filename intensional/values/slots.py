@@ -26,7 +26,7 @@ class Slot(NamedTuple):
     position: int
     mode: int
     late: bool
-    """Whether the item was captured at first use, which keeps it out of the hash."""
+    """Whether the item was captured at first use, which keeps it out of the hash. On a link it means `live`."""
     exempt: bool
     """Whether the built-in constraints never refuse it, as for a module variable."""
 
@@ -37,6 +37,11 @@ class Slot(NamedTuple):
     @property
     def is_linked_global(self) -> bool:
         return self.mode == LINK and self.source == GLOBAL
+
+    @property
+    def is_live(self) -> bool:
+        """Such a link remembers nothing, so what the name holds plays no part in equality."""
+        return self.mode == LINK and self.late
 
 
 def local_slot(name: str) -> Slot:

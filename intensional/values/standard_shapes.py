@@ -8,6 +8,7 @@ import types
 import weakref
 from collections.abc import Callable
 from enum import Enum
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -193,6 +194,12 @@ _BY_NAME: dict[str, Shape] = {
 }
 
 
+_LOSSY = """arrow bidict dateutil frozendict immutabledict immutables msgspec packaging pandas pendulum pint polars
+    pyarrow pydantic pydantic_core pyrsistent sortedcontainers""".split()  # noqa: SIM905
+"""Their == compares parts by ==, which takes 1.5 for 1.50, or leaves out visible state such as a unit or an order.
+Values that it calls equal must then also have the same pickled state."""
+
+
 def _package(cls: type) -> str:
     return str(cls.__module__).partition(".")[0]
 
@@ -228,4 +235,21 @@ def trusting(owner: type, cls: type) -> Shape:
         in_python = isinstance(vars(owner)["__eq__"], types.FunctionType)
         return with_attributes(shape, cls) if in_python else shape._replace(extras=_reduced)
     # A library's subclass of datetime keeps the blindness to time zones.
-    return shape._replace(extras=_MOMENT.extras) if any(listed(base) is _MOMENT for base in cls.__mro__) else shape
+    readers = [_named("tzinfo", "fold")] * any(listed(base) is _MOMENT for base in cls.__mro__)
+    readers += [_state] * (_package(owner) in _LOSSY)
+    if not readers:
+        return shape
+    return shape._replace(extras=lambda value: {name: part for read in readers for name, part in read(value).items()})
+
+
+def _state(value: Any) -> dict[str, Any]:
+    if type(value).__name__ == "CategoricalDtype" and (index := value.categories) is not None:
+        # An Index would compare by identity.
+        return {"categories": (index.dtype, tuple(index.names), tuple(index)), "ordered": value.ordered}
+    if not hasattr(type(value), "__pydantic_fields_set__"):
+        return _reduced(value)
+    cls = type(value)  # a cached property is kept among the fields
+    fields = {name: part for name, part in vars(value).items() if type(getattr(cls, name, None)) is not cached_property}
+    return fields | {
+        f"<{name}>": getattr(value, f"__pydantic_{name}__", None) for name in ("extra", "fields_set", "private")
+    }

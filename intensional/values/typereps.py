@@ -8,6 +8,7 @@ from typing import Any, NoReturn, TypeVar
 
 from intensional._names import public
 from intensional.errors import UsageError
+from intensional.values.frozen import class_of
 from intensional.values.shape import ELEMENTS, ENTRIES, HIDDEN, PARTS, Shape, type_name
 from intensional.values.shapes import describe, shape_of
 
@@ -94,7 +95,7 @@ def typerep(value: object) -> TypeRep:
     >>> print(typerep({"a": (1, 2.0)}), typerep([1, "a", 2]))
     dict[str, tuple[int, float]] list[int | str]
     """
-    return _bottom_up(value, _visible_parts, _represent, on_cycle=lambda value: TypeRep(type(value)))
+    return _bottom_up(value, _visible_parts, _represent, on_cycle=lambda value: TypeRep(class_of(value)))
 
 
 def _visible_parts(value: object) -> tuple[object, ...]:
@@ -108,7 +109,7 @@ def _represent(value: object, parts: tuple[TypeRep, ...]) -> TypeRep:
         parts = (_union(parts),)
     elif parts and meaning == ENTRIES:
         parts = (_union(parts[::2]), _union(parts[1::2]))
-    return TypeRep(type(value), parts)
+    return TypeRep(class_of(value), parts)
 
 
 def _union(reps: tuple[TypeRep, ...]) -> TypeRep:

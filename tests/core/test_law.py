@@ -1,6 +1,9 @@
 """Equal functions behave the same; and the back ends agree on which are equal."""
 
+import copy
 import itertools
+from collections import OrderedDict, deque
+from dataclasses import dataclass
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -59,6 +62,42 @@ def test_the_back_end_in_use_agrees_with_the_reference(texts):
         assert (holding(a) < holding(b)) == (walk_order(a, b) < 0)
         if walk_equal(a, b):
             assert exact_hash(a) == exact_hash(b) and walk_hash(a) == walk_hash(b)
+
+
+@dataclass
+class Cell:
+    content: object
+
+
+MAKERS = [list, tuple, deque, Cell, lambda parts: dict(enumerate(parts)), lambda parts: OrderedDict(enumerate(parts))]
+changeable = st.recursive(
+    st.sampled_from([0, 1, 1.0, True, "a", None]),
+    lambda parts: st.builds(lambda make, found: make(found), st.sampled_from(MAKERS), st.lists(parts, max_size=2)),
+    max_leaves=4,
+)
+
+
+def empty_out(value):
+    parts = [value.content] if isinstance(value, Cell) else value.values() if isinstance(value, dict) else value
+    for part in parts if isinstance(value, Cell | dict | list | tuple | deque) else ():
+        empty_out(part)
+    if hasattr(value, "clear"):
+        value.clear()
+
+
+@settings(max_examples=200)
+@given(st.lists(changeable, min_size=1, max_size=4))
+def test_frozen_functions_are_equal_exactly_when_what_they_captured_was(values):
+    def freezing(value):
+        return intensional(lambda: repr(value), Ord & Hash, freeze=True)
+
+    originals = [copy.deepcopy(value) for value in values * 2]
+    made = [(freezing(value), repr(value)) for value in originals]
+    empty_out(originals)
+    for (f, shown), (g, other) in itertools.combinations(made, 2):
+        assert (f(), g()) == (shown, other)
+        assert (f == g) == (shown == other) == (explain(f, g) is None)
+        assert [f < g, f == g, f > g].count(True) == 1 and (f != g or hash(f) == hash(g))
 
 
 def test_the_order_is_the_same_under_every_hash_seed(python):

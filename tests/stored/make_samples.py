@@ -22,6 +22,12 @@ if __name__ == "__main__":
     }.items():
         if not (FOLDER / name).exists():
             (FOLDER / name).write_bytes(content)
+    for path, content in {
+        FOLDER.with_name("format1") / "frozen.pickle": pickle.dumps(subjects.frozen_and_live()),
+        FOLDER.with_name("format2") / "frozen.json": json.dumps(defunctionalize(subjects.frozen_and_live())).encode(),
+    }.items():
+        if not path.exists():
+            path.write_bytes(content)
     script = {"__name__": "script"}
     exec(compile(Path(searches.__file__).read_text(), "tests/stored/searches.py", "exec"), script)
     for name, engine in {"by_name": searches.paused(), "by_value": script["paused"]()}.items():

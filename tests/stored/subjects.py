@@ -51,3 +51,8 @@ def monadic():
 
 def square(n):
     return n * n + RATE
+
+
+def frozen_and_live():
+    rows = {"a": [1, Point(2)], "b": {3}}
+    return intensional(lambda: (rows, RATE), freeze=True, live=["RATE"])

@@ -37,6 +37,14 @@ def test_function_data_opens_on_every_python(path):
     assert refunctionalize(data, [subjects.__name__, "builtins"]) == subjects.functions()
 
 
+@samples("frozen*")
+def test_frozen_items_and_live_variables_open_as_such(path, monkeypatch):
+    data = path.read_bytes()
+    f = refunctionalize(json.loads(data), [subjects.__name__]) if path.suffix == ".json" else pickle.loads(data)
+    monkeypatch.setattr(subjects, "RATE", 5)
+    assert f in {subjects.frozen_and_live()} and f()[1] == 5
+
+
 @samples("by_value_*")
 def test_pickles_by_value_open_on_their_own_python(path):
     python = path.stem.rpartition("_")[2]

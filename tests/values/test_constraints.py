@@ -21,7 +21,7 @@ def test_a_refusal_says_what_where_and_how():
         intensional(lambda: rows)
     assert str(caught.value) == (
         f"cannot capture 'rows' under Hash at test_constraints.py:{caught.tb.tb_lineno}: a list is not hashable. "
-        'Capture tuple(rows), or pass by_identity=["rows"].'
+        'Capture tuple(rows), or pass freeze=True or by_identity=["rows"].'
     )
 
 

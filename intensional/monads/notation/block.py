@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Awaitable, Callable, Iterable
 from types import CellType, CodeType, FunctionType
-from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, Protocol, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, Protocol, cast, overload
 
 from intensional import _names
 from intensional._names import public, stable
@@ -98,7 +98,7 @@ class Block:
         return _names.reduce_block(self)
 
     def _caller(self) -> object:
-        scopes = self.fn.__globals__, self.fn.__builtins__
+        scopes = self.fn.__globals__, cast(Any, self.fn).__builtins__
         if not NATIVE or any(type(scope) is not dict for scope in scopes):
             return self.call
         variables = tuple(self._cells[name] if source == CELL else name for name, source in self.program.outside)

@@ -98,7 +98,8 @@ static inline PyObject *read_slot(PyFunctionObject *fn, PyObject *template, cons
         return value == NULL ? holder : NULL;
     case OWN: /* anything else might be a wrapper of `fn` */
         return value == NULL || value == (PyObject *)fn ||
-                       (Py_IS_TYPE(value, FunctionType) && !has_attributes((Function *)value))
+                       (Py_IS_TYPE(value, FunctionType) &&
+                        FIELD(((Function *)value)->template, TEMPLATE_CODE) == fn->func_code)
                    ? holder
                    : NULL;
     case WRAPPER:

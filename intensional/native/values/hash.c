@@ -88,6 +88,17 @@ static Py_hash_t wide_tuple_hash(PyObject *tuple)
     return hash;
 }
 
+/* For a value whose shape is not hashable. Sets an error, unless Python makes an exception for it. */
+static int refuse_to_hash(PyObject *value)
+{
+    PyObject *error = PyObject_CallOneArg(reference.unhashable, value);
+    int is_refused = error != Py_None;
+    if (error != NULL && is_refused)
+        PyErr_SetObject((PyObject *)Py_TYPE(error), error);
+    Py_XDECREF(error);
+    return is_refused;
+}
+
 /* Either fills `frame` and returns 1, or sets `hash` and returns 0. */
 static int open_value(PyObject *value, Frame *frame, Py_hash_t *hash)
 {
@@ -109,11 +120,11 @@ static int open_value(PyObject *value, Frame *frame, Py_hash_t *hash)
         return -1;
     long kind = PyLong_AsLong(FIELD(shape, SHAPE_KIND));
     *hash = -1;
-    if (FIELD(shape, SHAPE_HASHABLE) != Py_True) {
-        if ((other = PyObject_CallOneArg(reference.unhashable, value)) != NULL)
-            PyErr_SetObject((PyObject *)Py_TYPE(other), other);
-        Py_XDECREF(other);
-    } else if (kind == OBJECT) {
+    if (FIELD(shape, SHAPE_HASHABLE) != Py_True && refuse_to_hash(value)) {
+        Py_DECREF(shape);
+        return -1;
+    }
+    if (kind == OBJECT) {
         *hash = finish_hash((Py_uhash_t)value);
     } else if (kind == OPAQUE_KIND) {
         *hash = PyObject_Hash(value);

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 from intensional._former import current_module, stored_name, stored_name_of
 from intensional._names import is_ours, public
-from intensional.core.capture import check_items, refuse_misuse
+from intensional.core.bindings import names_a_definition
+from intensional.core.capture import check_items, refuse_assignments
 from intensional.core.decorator import checked_names
+from intensional.core.freezing import refrozen
 from intensional.core.function import Function
 from intensional.core.site import site_of
 from intensional.core.variables import exempt_mode, module_mode, module_value
@@ -39,6 +41,7 @@ _COMBINATORS = {
 }
 _CONTAINERS: dict[str, Callable[[list[Any]], object]] = {
     **{cls.__name__: cls for cls in (tuple, list, set, frozenset)},
+    "frozen": lambda values: refrozen(*values),
     "dict": lambda values: dict(zip(values[::2], values[1::2], strict=True)),
 }
 _COLLISION_LIMIT = 1000
@@ -95,7 +98,12 @@ class _Reader:
             slots = function._template.layout.slots
             self.spend(sum(min(self.size(value)[1], self.total + 1) for value in late.values()))
             fill(
-                function, {(slot.name, slot.source): self.value(late[slot.name]) for slot in slots if slot.name in late}
+                function,
+                {
+                    (slot.name, slot.source): self.value(late[slot.name])
+                    for slot in slots
+                    if slot.name in late and slot.mode != LINK
+                },
             )
         for function, _ in self.functions:
             self.check(function)
@@ -222,11 +230,14 @@ class _Reader:
         members = [self.value(member) for member in _expect(data["constraint"], list)]
         if not all(isinstance(member, Constraint) for member in members):
             raise TypeError("expected constraints")
-        refuse_misuse(site_of(code), (), ())
+        live = [_expect(name, str) for name in _expect(data.get("live", []), list)]
+        refuse_assignments(site_of(code), live)
         late = _expect(data.get("late", {}), dict)
         items = {name: self.value(value) for name, value in _expect(data["items"], dict).items()}
         self.spend(sum(min(self.size(value)[1], self.total + 1) for value in data["items"].values()))
-        entries = _entries(code, block, site.namespace, _Items(items, late, _expect(data.get("variables", {}), dict)))
+        entries = _entries(
+            code, block, site.namespace, _Items(items, late, _expect(data.get("variables", {}), dict), live)
+        )
         function = assemble(code, block, site.namespace, all_of(m for c in members for m in c._members), entries)
         vars(function).update({name: self.value(v) for name, v in _expect(data.get("attributes", {}), dict).items()})
         if any(hasattr(Function, name) and not name.startswith("__") for name in vars(function)):
@@ -274,6 +285,7 @@ class _Items(NamedTuple):
     values: dict[str, Any]
     late: dict[str, Any]
     variables: dict[str, Any]
+    live: list[str]
 
 
 def _entries(code: CodeType, block: CodeType, namespace: dict[str, Any], items: _Items) -> list[Entry]:
@@ -293,6 +305,9 @@ def _entry(code: CodeType, namespace: dict[str, Any], items: _Items, name: str, 
             raise TypeError("expected a monad")
         return Entry(name, source, LINK, False, True, items.values.get(name))
     current = module_value(namespace, name) if source == GLOBAL else MISSING
+    is_stored = name in items.variables or name in items.values or name in items.late
+    if source == GLOBAL and (name in items.live or (is_stored and names_a_definition(namespace, name, current))):
+        return Entry(name, source, LINK, name in items.live, True, None)
     if name in items.variables and current is not MISSING:
         mode, is_late = MODES[items.variables[name]["mode"]], _expect(items.variables[name]["late"], bool)
         return Entry(name, source, exempt_mode(current) if mode == VALUE else mode, is_late, True, current)

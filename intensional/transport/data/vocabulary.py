@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from intensional.errors import FormatError
 from intensional.values.slots import IDENTITY, SHARED, VALUE, WRAPPER
 
-FORMAT = 1
+FORMAT = 2
+"""Version 2 adds `live` and the kind `frozen`. Data that needs neither is written as version 1."""
 MODES = {"value": VALUE, "identity": IDENTITY, "shared": SHARED, "wrapper": WRAPPER}
 LIMITS = {"values": 1_000_000, "characters": 16_000_000, "depth": 100}
 _JSON_DEPTH = 8  # the format itself is flat

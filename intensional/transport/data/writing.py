@@ -24,6 +24,7 @@ from intensional.transport.data.vocabulary import FORMAT, LIMITS, MODES, RECIPES
 from intensional.transport.places import is_module, outermost, place_of
 from intensional.values.constraints import Constraint, Hash
 from intensional.values.display import a_or_an
+from intensional.values.frozen import Frozen, thawed
 from intensional.values.shape import OBJECT
 from intensional.values.shapes import shape_of
 from intensional.values.slots import GLOBAL, IDENTITY, LINK, SELF, SHARED, UNBOUND, VALUE, WRAPPER, Slot
@@ -63,7 +64,8 @@ def defunctionalize(function: Callable[..., Any]) -> dict[str, Any]:
     # The function itself is written in place, and keeps its number among the parts for those that refer to it.
     number = writer.numbers[id(root)][0]
     data, writer.parts[number] = writer.parts[number], {"type": "root"}
-    result = {"version": FORMAT, **data, "parts": writer.parts}
+    is_new = any("live" in part or part["type"] == "frozen" for part in (data, *writer.parts))
+    result = {"version": FORMAT if is_new else 1, **data, "parts": writer.parts}
     measure(result)
     return result
 
@@ -119,11 +121,13 @@ class _Writer:
             raise _Refused(f"{template.label} is not in a module that can be imported")
         label = place._asdict() | {"inside": [[list(names), number] for names, number in way]}
         data: dict[str, Any] = {"type": "function", "label": label, "constraint": [], "items": {}}
+        if live := {*template.layout.site.assigned, *(slot.name for slot in template.layout.slots if slot.is_live)}:
+            data["live"] = sorted(live)
         items = []
         for slot, value in stored_slots(template, values):
             if _is_read_from_module(slot, value, namespace):
                 data.setdefault("variables", {})[slot.name] = {"mode": _MODES[slot.mode], "late": slot.late}
-            elif slot.late:
+            elif slot.late and not slot.is_live:
                 self.late.append((data, slot.name, value, f"{path}.{slot.name}"))
             elif slot.mode not in (LINK, SELF) or slot.name == MONAD:
                 items.append((slot.name, value))
@@ -165,6 +169,8 @@ def _inline(value: Any) -> Any:
 
 def _described(value: Any) -> tuple[str, list[Any]]:
     cls = type(value)
+    if issubclass(cls, Frozen):
+        return "frozen", [thawed(value)]
     if cls is tuple or cls is list:
         return cls.__name__, list(value)
     if cls is set or cls is frozenset:

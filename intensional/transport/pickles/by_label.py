@@ -15,10 +15,11 @@ from intensional._names import is_ours, stable
 from intensional.core.annotations import ANNOTATIONS, TYPE_PARAMS, stored_annotations
 from intensional.core.capture import settle, stored_slots
 from intensional.core.cpython import ANNOTATE
+from intensional.core.freezing import refrozen
 from intensional.core.function import Function
 from intensional.core.layout import Template
 from intensional.core.site import Label, site_of
-from intensional.core.variables import module_value
+from intensional.core.variables import exempt_mode, module_value
 from intensional.errors import StaleCodeError, require_format
 from intensional.fingerprints.definitions import HEAP_TYPE, is_importable
 from intensional.fingerprints.libraries import module_name
@@ -43,10 +44,12 @@ from intensional.transport.places import (
     place_of,
 )
 from intensional.values.constraints import Constraint
+from intensional.values.frozen import Frozen, thawed
+from intensional.values.numpy_shapes import has_frozen_arrays, is_frozen_array
 from intensional.values.reach import reached
 from intensional.values.shape import FUNCTION, OBJECT, OPAQUE, ByIdentity
 from intensional.values.shapes import ATOMS, shape_of
-from intensional.values.slots import GLOBAL, IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, Slot
+from intensional.values.slots import GLOBAL, IDENTITY, LINK, MISSING, SELF, SHARED, UNBOUND, VALUE, Slot
 
 FORMAT = 1
 
@@ -83,8 +86,11 @@ def finish_function(function: Any, state: tuple[Any, ...]) -> None:
         return
     late, attributes, hints, links = state
     template = function._template
-    for name, value in links.items():
-        late[name, GLOBAL] = template.namespace.setdefault(name, value)
+    links = {name: template.namespace.setdefault(name, value) for name, value in links.items()}
+    for slot in template.layout.slots:
+        if slot.is_linked_global:  # it may have been stored as an item
+            late.pop((slot.name, GLOBAL), None)
+            late |= {(slot.name, GLOBAL): links[slot.name]} if slot.name in links and not slot.is_live else {}
     if late:
         fill(function, late)
     vars(function).update(attributes)
@@ -98,6 +104,12 @@ def finish_function(function: Any, state: tuple[Any, ...]) -> None:
 def load_computation(version: int, cls: Any, operation: int, a: object, b: object) -> Any:
     require_format(version, FORMAT, "a pickled monadic value")
     return cls._node(operation, a, b)
+
+
+@stable()
+def load_frozen(version: int, value: object) -> Any:
+    require_format(version, FORMAT, "a pickled frozen value")
+    return refrozen(value)
 
 
 @stable()
@@ -169,6 +181,8 @@ class _Slots:
         """What a copied namespace needs for the linked names."""
 
     def add(self, slot: Slot, value: object) -> None:
+        if has_frozen_arrays() and slot.mode == VALUE and _has_frozen_array(value) and not slot.exempt:
+            value = Call(load_frozen, (FORMAT, value))  # an array pickles as an ordinary one
         if slot.is_linked_global:
             if self._packing and not self._has_site:
                 self.links |= self._packing.link(self._namespace, slot.name, self._code)
@@ -183,6 +197,16 @@ class _Slots:
         variable = _variable_holding(slot, value, self._namespace) if self._by_name else None
         is_there = variable and (self._has_site or (self._packing and self._packing.refer(self._namespace, variable)))
         return variable if is_there else None
+
+
+def _has_frozen_array(value: object) -> bool:
+    """Whether a value is frozen throughout, and holds such an array outside any container that freezes its own."""
+
+    def parts(owner: object) -> tuple[object, ...]:
+        shape = shape_of(type(owner))
+        return () if shape.kind == FUNCTION or not shape.hashable or isinstance(owner, Frozen) else shape.parts(owner)
+
+    return any(map(is_frozen_array, reached([value], parts))) and exempt_mode(value) == VALUE
 
 
 def _has_stored_value(slot: Slot) -> bool:
@@ -236,6 +260,8 @@ def _cannot_be_named(value: object) -> bool:
 
 def _pickled_parts(value: Any) -> list[object]:
     cls = type(value)
+    if issubclass(cls, Frozen):
+        return [thawed(value)]
     if isinstance(value, TransformedType):
         return [value._inner]
     shape = shape_of(cls)
@@ -299,6 +325,10 @@ def reduce_label(label: Label) -> tuple[Any, ...]:
 def reduce_block(block: Block) -> tuple[Any, ...]:
     definition = definition_of(block.fn.__code__, block.setting.namespace)
     return load_block, (FORMAT, block.fn, definition, *block.setting[:2], tuple(block.by_identity))
+
+
+def reduce_frozen(value: Frozen) -> tuple[Any, ...]:
+    return load_frozen, (FORMAT, thawed(value))
 
 
 def reduce_step(step: Step) -> tuple[Any, ...]:

@@ -84,7 +84,9 @@ def main_namespace() -> dict[str, Any]:
     module = sys.modules[MAIN]
     # `multiprocessing` copies the script's variables into a module of its own. The functions keep the original.
     namespaces = (
-        getattr(v, "__globals__", {}) for v in list(vars(module).values()) if type(v) in (FunctionType, Function)
+        v.__globals__ if type(v) is FunctionType else v._template.namespace
+        for v in list(vars(module).values())
+        if type(v) in (FunctionType, Function)
     )
     return next((namespace for namespace in namespaces if namespace.get("__name__") == "__mp_main__"), vars(module))
 

@@ -414,3 +414,35 @@ def case_a_block_that_assigns_a_global() -> None:
         counter = await Just(1)
 
     block()
+
+
+def case_freeze() -> None:
+    rows = {"a": [1]}
+    intensional(lambda: rows, freeze=True)
+    intensional(Ord, freeze=True)(lambda key=lambda: 0: rows)
+
+
+def case_freeze_turned_off() -> None:
+    rows = [1]
+    intensional(lambda: rows, freeze=False)  # error
+
+
+def case_freeze_gives_no_order() -> None:
+    rows = [1j]
+    intensional(lambda: rows, Ord, freeze=True)  # error
+
+
+def case_freeze_leaves_out_later_arguments() -> None:
+    intensional(total, freeze=True).partial(numbers())  # error
+
+
+def case_a_live_variable_is_assigned() -> None:
+    @intensional(live=["counter"])
+    def count() -> None:
+        global counter
+        counter += 1
+
+
+def case_live_leaves_the_rest_checked() -> None:
+    rows = [1]
+    intensional(lambda: (rows, counter), live=["counter"])  # error
