@@ -1,5 +1,6 @@
 """`extensional`: a real function, for tools that insist on one."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from types import FunctionType
@@ -31,6 +32,8 @@ def extensional(function: Callable[P, R], /) -> Callable[P, R]:
     >>> inspect.isfunction(real), real(4)
     (True, 8)
     """
+    if isinstance(function, staticmethod | classmethod):
+        return type(function)(extensional(function.__func__))
     if not callable(function):
         raise UsageError(f"extensional at {call_site()} takes a function, not {brief(function)}.")
     if type(function) is FunctionType:
@@ -66,7 +69,30 @@ def _forwarding(function: Any) -> Callable[..., Any]:
     async def call_async(*args: Any, **kwargs: Any) -> Any:
         return await function(*args, **kwargs)
 
-    real: Any = call_async if inspect.iscoroutinefunction(function) else call
+    def generate(*args: Any, **kwargs: Any) -> Any:
+        return (yield from function(*args, **kwargs))
+
+    async def generate_async(*args: Any, **kwargs: Any) -> Any:
+        async with contextlib.aclosing(function(*args, **kwargs)) as source:
+            step = source.asend(None)
+            while True:
+                try:
+                    value = await step
+                except StopAsyncIteration:
+                    return
+                try:
+                    step = source.asend((yield value))
+                except GeneratorExit:
+                    raise
+                except BaseException as error:
+                    step = source.athrow(error)
+
+    kinds = [
+        (inspect.iscoroutinefunction, call_async),
+        (inspect.isgeneratorfunction, generate),
+        (inspect.isasyncgenfunction, generate_async),
+    ]
+    real: Any = next((made for is_of_kind, made in kinds if is_of_kind(function)), call)
     functools.update_wrapper(real, function, updated=())
     del real.__wrapped__  # it takes other arguments than what it wraps
     try:

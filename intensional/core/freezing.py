@@ -5,37 +5,45 @@ import operator
 from types import BuiltinMethodType, FunctionType, MethodType, MethodWrapperType, ModuleType
 from typing import Any
 
-from intensional.core.application import AnyFunction, is_library_function
+from intensional.core.application import AnyFunction
 from intensional.core.capture import check_items
 from intensional.core.function import Function, make_function
 from intensional.core.layout import Template
 from intensional.errors import ConstraintError, UsageError
-from intensional.values import numpy_shapes
+from intensional.native import NATIVE, native
+from intensional.values import numpy_shapes, shapes
 from intensional.values.constraints import Constraint, Eq, Hash, offender
 from intensional.values.display import a_or_an, path_text
-from intensional.values.frozen import Frozen, copy_record, is_record, plan_for
+from intensional.values.frozen import Frozen, classes, copy_record, is_record, plan_for
 from intensional.values.hashing import exact_hash
-from intensional.values.shape import PARTS
+from intensional.values.shape import ATOM, OBJECT, PARTS
 from intensional.values.shapes import ATOMS, shape_of
 from intensional.values.slots import VALUE, Slot
+from intensional.values.standard_shapes import definition_name
 
 _UNDER_WAY = object()
+_epoch = -1
 
 
 def frozen_function(function: AnyFunction, constraint: Constraint) -> AnyFunction:
     """`function` under `constraint`, with its own items frozen. The copies are hashed only when it is."""
     template, values = function._state
-    freezer = _Freezer()
-    values = tuple(
-        [
-            value if type(value) in ATOMS or not _is_own(slot) else freezer.item(slot, value, template)
-            for slot, value in zip(template.layout.slots, values, strict=True)
-        ]
-    )
+    _accelerate()
+    values = _items(template, template.layout.slots, values)
     frozen = _remade(function, values, constraint)
     if constraint is not Hash:
         check_items(frozen._template, values)
     return frozen
+
+
+def _accelerate() -> None:
+    """Again after each `register`, which may change the classes that have a read-only copy."""
+    global _epoch
+    if _epoch != shapes.epoch:
+        _epoch = shapes.epoch
+        containers = [plan[1] for cls in (list, dict, set) if (plan := plan_for(cls))]
+        if NATIVE and len(containers) == 3:
+            native.accelerate_freezing(_epoch, Eq, classes, *containers)
 
 
 def refrozen(value: Any) -> Any:
@@ -48,7 +56,16 @@ def _is_own(slot: Slot) -> bool:
 
 
 def _late_item(slot: Slot, value: object, template: Template) -> object:
-    return _Freezer().item(slot, value, template) if _is_own(slot) else value
+    return _items(template, (slot,), (value,))[0]
+
+
+def _items(template: Template, slots: tuple[Slot, ...], values: tuple[Any, ...], lifts: bool = True) -> tuple[Any, ...]:
+    item = _Freezer(lifts).item
+    try:
+        pairs = zip(slots, values, strict=True)
+        return tuple([v if type(v) in ATOMS or not _is_own(slot) else item(slot, v, template) for slot, v in pairs])
+    except _Entangled:
+        return _items(template, slots, values, lifts=False)
 
 
 def _remade(function: AnyFunction, values: tuple[Any, ...], constraint: Constraint) -> AnyFunction:
@@ -61,6 +78,10 @@ def _remade(function: AnyFunction, values: tuple[Any, ...], constraint: Constrai
     if attributes := vars(function):
         vars(made).update(attributes)
     return made
+
+
+class _Entangled(Exception):
+    """A plain function must stay so. Then all do, or the others would stop seeing the variables that it shares."""
 
 
 class _Refused(Exception):
@@ -110,6 +131,8 @@ class _Freezer:
         cls = type(value)
         if cls in ATOMS or issubclass(cls, Frozen):
             return value
+        if (shape := shape_of(cls)).kind in (ATOM, OBJECT) and shape.hashable and cls is not FunctionType:
+            return value
         copies, address = self._copies, id(value)
         try:
             if address not in copies:
@@ -117,8 +140,8 @@ class _Freezer:
                 self._originals.append(value)
                 copies[address] = self._copy(value, cls)
             elif copies[address] is _UNDER_WAY:
-                if cls is FunctionType:  # functions that call each other: the way back stays plain
-                    return value
+                if cls is FunctionType:  # functions that call each other
+                    raise _Entangled
                 raise _Refused("contains itself. Break the cycle")
         except _Refused as refusal:
             refusal.owners.append(value)
@@ -138,6 +161,8 @@ class _Freezer:
         if issubclass(cls, tuple) and shape_of(cls).parts is shape_of(tuple).parts and not shape_of(cls).extras:
             value = self._tuple(value)
         elif is_record(cls):
+            if _is_hashed_and_flat(value):
+                return value
             made = copy_record(cls, value, self.freeze)
             value = value if _holds_the_same(made, value) else made
         return _require_hashable(value)
@@ -147,13 +172,13 @@ class _Freezer:
         return value if all(map(operator.is_, parts, value)) else tuple.__new__(type(value), parts)
 
     def _plain_function(self, fn: FunctionType) -> Any:
-        # A wrapper compares by the identity of what it wraps, so there would be no gain.
-        if not self._lifts or "__wrapped__" in vars(fn) or is_library_function(fn):
+        # There is only one of a module-level function, and a wrapper compares by the identity of what it wraps.
+        if not self._lifts or "__wrapped__" in vars(fn) or definition_name(fn):
             return fn
         try:
             function = make_function(fn, Eq)
-        except UsageError:  # it assigns an outer variable, so it stays plain, and equals only itself
-            return fn
+        except UsageError:  # it assigns an outer variable
+            raise _Entangled from None
         return self._items_of(function, Hash)
 
     def _function(self, function: AnyFunction) -> Any:
@@ -187,6 +212,12 @@ _HOLDERS: dict[int, Any] = {
 """The immutable values that may hold mutable ones, by the address of their class."""
 
 
+def _is_hashed_and_flat(record: object) -> bool:
+    shape = shape_of(type(record))
+    is_flat = shape.kind == PARTS and shape.hashable and ATOMS.issuperset(map(type, shape.parts(record)))
+    return is_flat and not (shape.extras and shape.extras(record))
+
+
 def _holds_the_same(made: object, value: object) -> bool:
     shape = shape_of(type(value))
     parts = [(*shape.parts(v), *(shape.extras(v).values() if shape.extras else ())) for v in (made, value)]
@@ -200,7 +231,9 @@ def _require_hashable(value: Any, step: str = "") -> Any:
     except TypeError:
         if (found := offender(Hash, value)) is None:
             raise
-        name = type(found[0]).__name__
-        problem = f"is {a_or_an(type(found[0]))}, which has no read-only copy. Give it a key with register({name}, key)"
+        cls = type(found[0])
+        problem = f"is {a_or_an(cls)}, which has no read-only copy. Give it a key with register({cls.__name__}, key)"
+        if plan_for(cls):
+            problem = f"is {a_or_an(cls)} in a value that is not copied. Make it immutable"
         raise _Refused(problem, step + path_text(found[1])) from None
     return value

@@ -65,6 +65,7 @@ static PyObject *py_exact_equal(PyObject *Py_UNUSED(module), PyObject *const *ar
 static PyMethodDef methods[] = {
     {"setup", setup, METH_VARARGS, NULL},
     {"remember", remember, METH_VARARGS, NULL},
+    {"accelerate_freezing", accelerate_freezing, METH_VARARGS, NULL},
     {"accelerate_nodes", accelerate_nodes, METH_O, NULL},
     {"accelerate_constructor", accelerate_constructor, METH_O, NULL},
     {"accelerate_index", accelerate_index, METH_VARARGS, NULL},

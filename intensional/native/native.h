@@ -41,6 +41,12 @@ int is_template(PyObject *object);
 /* call.c */
 PyObject *call_function(PyObject *self, PyObject *const *args, size_t nargsf, PyObject *kwnames);
 
+/* freeze.c. `freeze_function` takes over a function that nobody else has seen, made under the constraint that
+   `constraint_before_freezing` gives. Each gives NULL with no error set if Python must do the work. */
+PyObject *accelerate_freezing(PyObject *module, PyObject *args);
+PyObject *constraint_before_freezing(void);
+PyObject *freeze_function(PyObject *function);
+
 /* keys.c */
 PyObject *simple_key(PyObject *module, PyObject *arguments);
 
@@ -52,7 +58,7 @@ typedef struct {
     PyObject *key;
     union {
         Py_hash_t hash;
-        PyObject *parent; /* borrowed: it is a key too */
+        PyObject *parent; /* borrowed: it is a key too, or a copy that something else holds */
     };
     int cyclic;
 } Entry;

@@ -2,7 +2,12 @@
 
 from typing import NamedTuple
 
-_FROZEN = {"list": "tuple({})", "set": "frozenset({})", "dict": "tuple({}.items())", "bytearray": "bytes({})"}
+_FROZEN = {
+    **dict.fromkeys(["list", "deque"], "tuple({})"),
+    "set": "frozenset({})",
+    "dict": "tuple({}.items())",
+    "bytearray": "bytes({})",
+}
 
 FREEZE = "freeze=True or "
 """A way out that a block does not have."""

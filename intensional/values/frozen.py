@@ -56,7 +56,8 @@ def _refusal(method: str) -> Callable[..., NoReturn]:
     def refuse(self: Any, *args: object, **kwargs: object) -> NoReturn:
         raise UsageError(
             f"cannot change this {type(self).__name__} with {method}: it is the read-only copy that freeze=True made. "
-            "Change a copy of it, or name its variable in by_identity to share the original."
+            "Change a copy of it. To share the original, name in by_identity the variable that led to it, which may "
+            "hold a function that captured it."
         )
 
     return refuse
@@ -115,7 +116,7 @@ def _array(cls: Any, value: Any, convert: Convert) -> Any:
 
 def copy_record(cls: Any, value: Any, convert: Convert) -> Any:
     made = (SimpleNamespace if isinstance(value, SimpleNamespace) else object).__new__(cls)
-    for owner in cls.__mro__:
+    for owner in type(value).__mro__[:-1] if hasattr(type(value), "__slots__") else ():
         for member in vars(owner).values() if vars(owner).get("__slots__") else ():
             if type(member) is MemberDescriptorType and hasattr(value, member.__name__):
                 member.__set__(made, convert(member.__get__(value)))
@@ -164,14 +165,15 @@ def kind_of(cls: Any) -> Kind | None:
         return None if is_registered(cls) else _KINDS[cls]
     if cls is getattr(sys.modules.get("array"), "array", None):
         return _ARRAY
-    return _RECORD if is_record(cls) and not cls.__dataclass_params__.frozen else None
+    is_changeable = hasattr(cls, "__dataclass_params__") and not cls.__dataclass_params__.frozen
+    return _RECORD if is_changeable and is_record(cls) else None
 
 
 def is_record(cls: Any) -> bool:
     """Whether it is a dataclass whose state is all in its attributes, and does not compare by identity or a key."""
     if not hasattr(cls, "__dataclass_fields__") or issubclass(cls, Frozen):
         return False
-    is_built_on_c = any(base is not object and type(vars(base).get("__new__")) is type(len) for base in cls.__mro__)
+    is_built_on_c = any(type(vars(base).get("__new__")) is type(len) for base in cls.__mro__[:-1])
     return not is_built_on_c and shape_of(cls).kind != OBJECT and not is_registered(cls)
 
 
@@ -179,23 +181,29 @@ Plan = tuple[Callable[[Any, Any, Convert], Any], type, bool]
 """A kind's `copy`, the read-only class to give it, and the kind's `has_keys`."""
 
 # A read-only class keeps its original alive, so it is held weakly, and a live entry's address is not reused.
-_classes: dict[int, tuple[weakref.ref[type], Kind, int]] = {}
+classes: dict[int, tuple[weakref.ref[type], Kind, int, bool]] = {}
+"""By the original's address: the class, its kind, the epoch, and whether a copy of `__dict__` is a whole copy."""
 _making = threading.RLock()
 
 
 def plan_for(cls: Any) -> Plan | None:
-    reference, kind, epoch = _classes.get(id(cls), _NO_CLASS)
+    reference, kind, epoch, _ = classes.get(id(cls), _NO_CLASS)
     made = reference()
     if made is None or epoch != shapes.epoch:
         if (kind := kind_of(cls)) is None:
             return None
         with _making:
-            made = _classes.get(id(cls), _NO_CLASS)[0]() or _new_class(cls, kind)
-            _classes[id(cls)] = weakref.ref(made), kind, shapes.epoch
+            made = classes.get(id(cls), _NO_CLASS)[0]() or _new_class(cls, kind)
+            classes[id(cls)] = weakref.ref(made), kind, shapes.epoch, kind is _RECORD and _is_all_in_dict(cls)
     return kind.copy, made, kind.has_keys
 
 
-_NO_CLASS: Any = (lambda: None, None, -1)
+_NO_CLASS: Any = (lambda: None, None, -1, False)
+
+
+def _is_all_in_dict(cls: type) -> bool:
+    members = [member for owner in cls.__mro__ for member in vars(owner).values()]
+    return bool(cls.__dictoffset__) and not any(type(m) in (MemberDescriptorType, cached_property) for m in members)
 
 
 def _new_class(cls: Any, kind: Kind) -> type:

@@ -246,10 +246,12 @@ def _state(value: Any) -> dict[str, Any]:
     if type(value).__name__ == "CategoricalDtype" and (index := value.categories) is not None:
         # An Index would compare by identity.
         return {"categories": (index.dtype, tuple(index.names), tuple(index)), "ordered": value.ordered}
-    if not hasattr(type(value), "__pydantic_fields_set__"):
-        return _reduced(value)
-    cls = type(value)  # a cached property is kept among the fields
-    fields = {name: part for name, part in vars(value).items() if type(getattr(cls, name, None)) is not cached_property}
+    cls = type(value)
+    is_model, is_struct = hasattr(cls, "__pydantic_fields_set__"), hasattr(cls, "__struct_fields__")
+    attributes = vars(value) if is_model or (is_struct and cls.__dictoffset__) else {}
+    fields = {name: part for name, part in attributes.items() if type(getattr(cls, name, None)) is not cached_property}
+    if not is_model:
+        return fields | _reduced(value)  # a struct's pickle leaves its other attributes out
     return fields | {
         f"<{name}>": getattr(value, f"__pydantic_{name}__", None) for name in ("extra", "fields_set", "private")
     }

@@ -46,6 +46,35 @@ def test_a_partial_application_and_a_coroutine():
         assert len(inspect.signature(real).parameters) == len(arguments)
 
 
+def test_generators_stay_generators():
+    @intensional
+    def doubles(n):
+        yield 2 * n
+
+    @intensional
+    async def recovers(n):
+        try:
+            n = yield n
+            yield n
+        except KeyError:
+            yield "caught"
+
+    async def drive(source):
+        return [await anext(source), await source.asend(2), await source.athrow(KeyError()), await anext(source, None)]
+
+    real, real_async = extensional(doubles.partial(1)), extensional(recovers.partial(1))
+    assert inspect.isgeneratorfunction(real) and list(real()) == [2]
+    assert inspect.isasyncgenfunction(real_async) and asyncio.run(drive(real_async())) == [1, 2, "caught", None]
+
+
+@pytest.mark.parametrize(("kind", "arguments"), [(staticmethod, 1), (classmethod, 2)])
+def test_static_and_class_methods(kind, arguments):
+    class Holder:
+        count = extensional(intensional(kind(lambda *args: len(args))))
+
+    assert Holder().count(0) == arguments
+
+
 def test_autospec_and_super_in_a_slotted_class():
     class Base:
         def size(self):

@@ -31,6 +31,11 @@ def frozen(value, constraint=Hash):
     return intensional(lambda: value, constraint, freeze=True)
 
 
+def through_data(f):
+    data = json.loads(json.dumps(defunctionalize(f)))
+    return refunctionalize(data, [__name__, "array", "builtins", "collections", "numpy", "types"])
+
+
 @dataclasses.dataclass
 class Shop:
     prices: list
@@ -77,6 +82,7 @@ def test_a_copy_reads_as_the_original_and_cannot_change(sample, change):
     loaded = pickle.loads(pickle.dumps(f))
     assert len({f, frozen(sample), frozen(kept), loaded}) == 1 and f != frozen(original)
     assert fingerprint(f) == fingerprint(loaded) != fingerprint(frozen(original))
+    assert through_data(f) in {f}
 
 
 def test_what_is_computed_from_a_copy_is_ordinary():
@@ -98,6 +104,43 @@ def test_self_and_plain_functions():
 
     assert len({Shop([1]).pricer(), Shop([1]).pricer(), Shop([1.0]).pricer()}) == 2
     assert len({composed([1]), composed([1]), composed([2])}) == 2 and composed([7])()(0) == 7
+
+
+def test_helpers_that_share_a_variable_keep_sharing_it():
+    count = 0
+
+    def add():
+        nonlocal count
+        count += 1
+
+    def even(n):
+        return len(rows) if n == 0 else odd(n - 1)
+
+    def odd(n):
+        return even(n - 1)
+
+    rows = []
+    (read, add), even = frozen((lambda: count, add))(), frozen(even)()
+    add()
+    rows.append(1)
+    assert (read(), even(0), even(2)) == (1, 1, 1)
+
+
+def test_a_module_level_function_stays_itself():
+    assert frozen([through_data])()[0] is through_data
+
+
+def test_the_back_ends_share_and_refuse_alike_once_a_site_is_known():
+    rows, cycle = [1], []
+    cycle.append((cycle,))
+    for _ in range(3):
+        table = frozen({"a": rows, "b": (rows, {2}, 1j), "c": (1, 2)})()
+        assert table == {"a": [1], "b": ([1], {2}, 1j), "c": (1, 2)} and table["a"] is table["b"][0] is not rows
+        shops = frozen([Shop(rows)] * 2)()
+        assert shops == [Shop([1])] * 2 and shops[0] is shops[1] and type(shops[0].prices) is not list
+        assert hash(frozen(table)) == hash(frozen(copy.deepcopy(table)))
+        with pytest.raises(ConstraintError, match="contains itself"):
+            frozen(cycle)
 
 
 TABLE = [1]
@@ -122,7 +165,8 @@ def test_arrays():
     f = frozen((original,))
     original[0] = 9
     assert len({f, frozen((np.arange(3),)), pickle.loads(pickle.dumps(f))}) == 1 and f != frozen((np.arange(3.0),))
-    (kept,) = f()
+    (kept,) = through_data(f)()
+    assert through_data(f) in {f}
     assert type(kept) is np.ndarray and (kept + 1).flags.writeable and frozen(kept)() is kept
     with pytest.raises(ValueError, match="WRITEABLE"):
         kept.flags.writeable = True

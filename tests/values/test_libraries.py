@@ -34,7 +34,15 @@ def test_msgspec(a, b):
     class Price(pytest.importorskip("msgspec").Struct, frozen=True):
         amount: object
 
+    class Tagged(Price, dict=True): ...
+
+    def tagged(tag):
+        made = Tagged(0)
+        vars(made)["tag"] = tag
+        return made
+
     assert_told_apart(Price, a, b)
+    assert_told_apart(tagged, a, b)
 
 
 @pytest.mark.parametrize(

@@ -201,17 +201,23 @@ typedef struct {
 static PyObject *call_maker(PyObject *self, PyObject *const *args, size_t nargsf, PyObject *kwnames)
 {
     Py_ssize_t nargs = PyVectorcall_NARGS(nargsf);
-    int usual = (nargs == 1 || nargs == 2) && PyFunction_Check(args[0]);
+    int usual = (nargs == 1 || nargs == 2) && PyFunction_Check(args[0]), freezes = 0;
     PyObject *constraint = nargs == 2 ? args[1] : reference.default_constraint, *by_identity = NULL;
     for (Py_ssize_t n = 0; usual && kwnames != NULL && n < PyTuple_GET_SIZE(kwnames); n++) {
         if (PyUnicode_CompareWithASCIIString(FIELD(kwnames, n), "by_identity") == 0)
             by_identity = args[nargs + n];
         else if (nargs == 1 && PyUnicode_CompareWithASCIIString(FIELD(kwnames, n), "constraint") == 0)
             constraint = args[nargs + n];
+        else if (args[nargs + n] == Py_True && PyUnicode_CompareWithASCIIString(FIELD(kwnames, n), "freeze") == 0)
+            freezes = 1;
         else
             usual = 0;
     }
+    if (freezes)
+        usual &= constraint == reference.default_constraint && (constraint = constraint_before_freezing()) != NULL;
     PyObject *function = usual ? make((PyFunctionObject *)args[0], constraint, by_identity) : NULL;
+    if (function != NULL && freezes)
+        function = freeze_function(function);
     if (function != NULL || PyErr_Occurred())
         return function;
     return PyObject_Vectorcall(((Maker *)self)->fallback, args, nargsf, kwnames);

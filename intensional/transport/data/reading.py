@@ -23,7 +23,7 @@ from intensional.fingerprints.libraries import module_name
 from intensional.monads import Monad
 from intensional.monads.step import MONAD
 from intensional.transport.assembly import DERIVED, Entry, assemble, fill, is_continuation, positions_of
-from intensional.transport.data.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
+from intensional.transport.data.vocabulary import COPIED, FORMAT, LIMITS, MODES, RECIPES, measure
 from intensional.transport.places import Place, descend, locate
 from intensional.values.constraints import Constraint, all_of
 from intensional.values.display import brief
@@ -151,7 +151,9 @@ class _Reader:
         if depth > LIMITS["depth"]:
             raise FormatError(f"function data is too deep: the limit is {LIMITS['depth']} levels between functions.")
         self.total += 1 + sum(s for d, s in sizes if d == 0)
-        if kind in RECIPES:
+        if kind in COPIED:
+            self.spend(min(size, self.total + 1))
+        elif kind in RECIPES:
             self.spend(sum(s for d, s in sizes if d == 0))
         if kind in ("set", "frozenset", "dict"):
             stride = 2 if kind == "dict" else 1

@@ -1,6 +1,7 @@
 """What the writer and the reader of function data share: its version, its limits and its kinds of value."""
 
 import importlib
+import re
 import sys
 from collections.abc import Callable
 from operator import attrgetter
@@ -10,7 +11,7 @@ from intensional.errors import FormatError
 from intensional.values.slots import IDENTITY, SHARED, VALUE, WRAPPER
 
 FORMAT = 2
-"""Version 2 adds `live` and the kind `frozen`. Data that needs neither is written as version 1."""
+"""Version 2 adds `live` and the kinds in `COPIED`. Data that needs neither is written as version 1."""
 MODES = {"value": VALUE, "identity": IDENTITY, "shared": SHARED, "wrapper": WRAPPER}
 LIMITS = {"values": 1_000_000, "characters": 16_000_000, "depth": 100}
 _JSON_DEPTH = 8  # the format itself is flat
@@ -22,6 +23,7 @@ class Recipe(NamedTuple):
     module: str
     name: str
     take: Callable[[Any], Any]
+    """Gives None for a value that cannot be written."""
     expects: tuple[tuple[str, ...], ...]
     """For each argument, the names of the classes that it may have. Empty for any."""
     build: Callable[..., Any] | None = None
@@ -44,12 +46,46 @@ def _fraction(cls: Any, numerator: int, denominator: int) -> Any:
     return cls(numerator, denominator)
 
 
+def _array_parts(array: Any) -> list[object] | None:
+    is_flat = array.dtype.kind in _FLAT and not array.dtype.metadata
+    return [array.dtype.str, array.shape, array.tobytes()] if is_flat else None
+
+
+def _array(cls: Any, dtype: str, shape: tuple[int, ...], content: bytes) -> Any:
+    if not re.fullmatch(rf"[<>|][{_FLAT}]\d+(\[\w+\])?", dtype):
+        raise ValueError("an array must hold numbers, times or strings")
+    return sys.modules["numpy"].frombuffer(content, dtype).reshape(shape).copy()
+
+
+def _of_dict(module: str, name: str, read: Callable[[Any], Any] = dict) -> Recipe:
+    def build(cls: Any, items: dict[Any, Any]) -> Any:
+        return cls(items) if read is dict else cls(**items)
+
+    return Recipe(module, name, lambda value: [read(value)], (("dict",),), build)
+
+
+_FLAT = "biufcmMSU"  # the kinds of dtype whose bytes are all their content
 _INT, _STR, _ANY, _ZONE = ("int",), ("str",), (), ("timezone", "NoneType")
 _DAY, _CLOCK = ("year", "month", "day"), ("hour", "minute", "second", "microsecond", "tzinfo", "fold")
 _CLOCK_TYPES = (_INT, _INT, _INT, _INT, _ZONE, _INT)
 _MONADS = "intensional.monads"
 
+_COLLECTIONS = {
+    "deque": Recipe(
+        "collections", "deque", lambda value: [list(value), value.maxlen], (("list",), ("int", "NoneType"))
+    ),
+    "ordered dict": _of_dict("collections", "OrderedDict"),
+    "counter": _of_dict("collections", "Counter"),
+    "default dict": Recipe("collections", "defaultdict", lambda d: [d.default_factory, dict(d)], (_ANY, ("dict",))),
+    "namespace": _of_dict("types", "SimpleNamespace", vars),
+    "array": Recipe("array", "array", lambda value: [value.typecode, value.tolist()], (_STR, ("list",))),
+    "ndarray": Recipe("numpy", "ndarray", _array_parts, (_STR, ("tuple",), ("bytes",)), _array),
+}
+COPIED = frozenset(["frozen", *_COLLECTIONS])
+"""The kinds that are built by copying another part."""
+
 RECIPES = {
+    **_COLLECTIONS,
     "complex": Recipe("builtins", "complex", attrgetter("real", "imag"), (("float",), ("float",))),
     "range": Recipe("builtins", "range", attrgetter("start", "stop", "step"), (_INT,) * 3),
     "slice": Recipe("builtins", "slice", attrgetter("start", "stop", "step"), (_ANY,) * 3),

@@ -20,11 +20,12 @@ from intensional.fingerprints.libraries import module_name
 from intensional.monads.arguments import in_order
 from intensional.monads.computation import TransformedType
 from intensional.monads.step import MONAD
-from intensional.transport.data.vocabulary import FORMAT, LIMITS, MODES, RECIPES, measure
+from intensional.transport.data.vocabulary import COPIED, FORMAT, LIMITS, MODES, RECIPES, measure
 from intensional.transport.places import is_module, outermost, place_of
 from intensional.values.constraints import Constraint, Hash
 from intensional.values.display import a_or_an
 from intensional.values.frozen import Frozen, thawed
+from intensional.values.numpy_shapes import is_frozen_array
 from intensional.values.shape import OBJECT
 from intensional.values.shapes import shape_of
 from intensional.values.slots import GLOBAL, IDENTITY, LINK, SELF, SHARED, UNBOUND, VALUE, WRAPPER, Slot
@@ -64,7 +65,7 @@ def defunctionalize(function: Callable[..., Any]) -> dict[str, Any]:
     # The function itself is written in place, and keeps its number among the parts for those that refer to it.
     number = writer.numbers[id(root)][0]
     data, writer.parts[number] = writer.parts[number], {"type": "root"}
-    is_new = any("live" in part or part["type"] == "frozen" for part in (data, *writer.parts))
+    is_new = any("live" in part or part["type"] in COPIED for part in (data, *writer.parts))
     result = {"version": FORMAT if is_new else 1, **data, "parts": writer.parts}
     measure(result)
     return result
@@ -171,18 +172,22 @@ def _described(value: Any) -> tuple[str, list[Any]]:
     cls = type(value)
     if issubclass(cls, Frozen):
         return "frozen", [thawed(value)]
+    if is_frozen_array(value):
+        return "frozen", [value.copy()]
     if cls is tuple or cls is list:
         return cls.__name__, list(value)
     if cls is set or cls is frozenset:
         return cls.__name__, in_order(value)
     if cls is dict:
         return "dict", list(chain.from_iterable(value.items()))
+    shape = shape_of(cls)
     for kind, recipe in RECIPES.items():
-        if recipe.loaded() is cls:
-            return kind, list(recipe.take(value))
+        if recipe.loaded() is cls and (arguments := recipe.take(value)) is not None:
+            if kind in ("ordered dict", "counter") and vars(value):
+                raise _Refused(f"{a_or_an(cls)} with attributes has no form as data")
+            return kind, list(arguments)
     if named := _named(value):
         return named
-    shape = shape_of(cls)
     is_record = dataclasses.is_dataclass(cls) or (isinstance(value, tuple) and hasattr(cls, "_fields"))
     if is_record and shape.meaning and not (shape.extras and shape.extras(value)):
         return "record", [cls, *shape.parts(value)]
