@@ -20,10 +20,10 @@ ATOMS = frozenset([type(None), bool, int, float, str, bytes])
 epoch = 0
 """Counts calls of `register`. A hash that was cached in an earlier epoch is computed again."""
 
-# Both are keyed by id, so that they keep no class alive and never run a metaclass's __eq__.
+# These are keyed by id, so that they keep no class alive and never run a metaclass's __eq__.
 known: dict[int, Shape] = {}
 _described: dict[int, Shape] = {}
-_sealed: set[int] = {id(cls) for cls in (*ATOMS, tuple, object)}
+_sealed = dict.fromkeys(map(id, (*ATOMS, tuple, object)))
 keys: dict[int, Callable[[Any], object]] = {}
 """What `register` was given."""
 _watched: dict[int, weakref.ref[type]] = {}
@@ -46,7 +46,7 @@ def describe(cls: type, shape: Shape, sealed: bool = True) -> None:
     _watch(cls)
     _described[id(cls)] = shape
     if sealed:
-        _sealed.add(id(cls))
+        _sealed[id(cls)] = None
 
 
 @public
@@ -107,7 +107,7 @@ def _to_key(value: object, position: int) -> str:
 
 
 def _watch(cls: type) -> None:
-    key, tables = id(cls), (known, _described, keys, _watched)
+    key, tables = id(cls), (known, _described, _sealed, keys, _watched)
     if key not in _watched:
         _watched[key] = weakref.ref(cls, lambda _: [table.pop(key, None) for table in tables])
 

@@ -4,10 +4,12 @@ import array
 import contextlib
 import copy
 import dataclasses
+import gc
 import heapq
 import json
 import operator
 import pickle
+import weakref
 from collections import Counter, OrderedDict, defaultdict, deque
 from types import SimpleNamespace
 
@@ -24,6 +26,7 @@ from intensional import (
     fingerprint,
     intensional,
     refunctionalize,
+    register,
 )
 
 
@@ -178,6 +181,19 @@ def test_a_write_from_c_does_not_leave_functions_equal():
     with contextlib.suppress(TypeError):
         heapq.heappush(f(), 0)
     assert (f == g) == (f() == g())
+
+
+def test_a_class_goes_with_its_last_copy_and_leaves_nothing_at_its_address():
+    def short_lived():
+        cls = dataclasses.make_dataclass("Brief", ["n"])
+        assert frozen(cls(1))().n == 1
+        return weakref.ref(cls)
+
+    references = [short_lived() for _ in range(20)]
+    gc.collect()
+    assert not any(reference() for reference in references)
+    for cls in [type("Later", (), {}) for _ in range(100)]:
+        register(cls, id)
 
 
 class Unhashable:
