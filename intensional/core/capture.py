@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from intensional._names import is_ours
 from intensional.core.annotations import hints_of
-from intensional.core.bindings import is_left_over, warn_if_reassigned
+from intensional.core.bindings import is_left_over, names_a_definition, warn_if_reassigned
 from intensional.core.cpython import LazyImport
 from intensional.core.layout import Layout, Template, layout_of, recall, remember
 from intensional.core.site import Label, Outer, Site, site_of
@@ -24,7 +24,7 @@ from intensional.core.variables import (
     outer_variables,
     present_value,
 )
-from intensional.core.wrappers import holds, wrapped_by
+from intensional.core.wrappers import holds, is_declared, wrapped_by
 from intensional.errors import UsageError
 from intensional.values import shapes
 from intensional.values.breaches import outer_assignment
@@ -303,9 +303,11 @@ def _settle_slot(function: object, template: Template, slot: Slot, cell: Any, re
     if type(cell) is LazyImport and namespace.get(name) is not cell:  # the name may have been rebound since
         value = module_value({name: cell}, name)
     if mode == OWN:
-        if holds(value, function, template.code):
-            return slot._replace(mode=WRAPPER, late=False), value
-        return slot._replace(mode=SELF, late=False), None
+        if not holds(value, function, template.code):
+            return slot._replace(mode=SELF, late=False), None
+        # A spy that a test has put there looks like a decorator's wrapper, and must not outlive that test.
+        is_linked = source == GLOBAL and not is_declared(value) and names_a_definition(namespace, name, value)
+        return slot._replace(mode=LINK if is_linked else WRAPPER, late=False), value
     if value is MISSING or (source == GLOBAL and is_left_over(namespace, name)):
         return slot, cell
     if name in template.by_identity or name == "__class__":

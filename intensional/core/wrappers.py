@@ -29,6 +29,11 @@ def holds(wrapper: object, function: object, code: CodeType) -> bool:
     return wrapper is not function and any(found is function for found in wrapped_by(wrapper, code))
 
 
+def is_declared(wrapper: object) -> bool:
+    """Whether it says what it wraps, as `functools.wraps` does."""
+    return hasattr(type(wrapper), "__wrapped__") or "__wrapped__" in getattr(wrapper, "__dict__", ())
+
+
 def _code_of(value: Any) -> CodeType | None:
     if type(value) is FunctionType:
         return value.__code__

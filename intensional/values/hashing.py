@@ -19,8 +19,10 @@ PLAIN = EXACT | {type(None)}
 
 def unhashable(value: object) -> ConstraintError | None:
     """The error for a value whose shape is not hashable. A frozen array is the exception to its class."""
-    if is_frozen_array(value):
-        return None
+    return None if is_frozen_array(value) else _refusal(value)
+
+
+def _refusal(value: object) -> ConstraintError:
     return ConstraintError(
         f"unhashable type: {type(value).__name__!r}. "
         "Capture an immutable copy, pass freeze=True, or name its variable in by_identity."
@@ -47,8 +49,8 @@ def walk_hash(root: object, memo: Memo | None = None) -> int:
                 continue
             shape = known.get(id(cls)) or shapes.shape_of(cls)
             kind = shape.kind
-            if not shape.hashable and (error := unhashable(value)):
-                raise error
+            if not shape.hashable and not is_frozen_array(value):
+                raise _refusal(value)
             if kind == ATOM:
                 hashes.append(hash((id(cls), shape.key(value))))
             elif kind == OBJECT:

@@ -52,6 +52,33 @@ def test_a_reload_does_not_capture_what_the_last_run_left(project):
     assert (importlib.reload(app).limit(), before()) == (200, 1)
 
 
+def test_a_spy_on_a_recursive_function_ends(project):
+    app = project(app="from intensional import intensional\n@intensional\ndef depth(n): return n and 1 + depth(n - 1)")
+    with mock.patch.object(app, "depth", wraps=app.depth) as spy:
+        app.depth(3)
+    assert (app.depth(3), spy.call_count) == (3, 4)
+
+
+@pytest.mark.parametrize("declare", ["", "functools.wraps(f)"])
+def test_a_function_under_a_wrapper_travels_with_it(project, declare):
+    app = project(
+        app=f"""
+        import functools
+        from intensional import intensional
+        made = []
+        def doubled(f):
+            made.append(f)
+            return {declare}(lambda n: 2 * f(n))
+        @doubled
+        @intensional
+        def power(n): return power(n - 1) if n else 1
+        """
+    )
+    (inner,) = app.made
+    copies = [pickle.loads(pickle.dumps(inner)), refunctionalize(defunctionalize(inner), ["app"])]
+    assert [(f(3), f == inner) for f in (inner, *copies)] == [(8, True)] * 3
+
+
 def closure_cache(function):
     known = {}
     return lambda n: known[n] if n in known else known.setdefault(n, function(n))

@@ -18,6 +18,7 @@ from intensional.core.freezing import refrozen
 from intensional.core.function import Function
 from intensional.core.site import site_of
 from intensional.core.variables import exempt_mode, module_mode, module_value
+from intensional.core.wrappers import is_declared
 from intensional.errors import FormatError, IntensionalError, StaleCodeError, require_format
 from intensional.fingerprints.libraries import module_name
 from intensional.monads import Monad
@@ -308,7 +309,8 @@ def _entry(code: CodeType, namespace: dict[str, Any], items: _Items, name: str, 
         return Entry(name, source, LINK, False, True, items.values.get(name))
     current = module_value(namespace, name) if source == GLOBAL else MISSING
     is_stored = name in items.variables or name in items.values or name in items.late
-    if source == GLOBAL and (name in items.live or (is_stored and names_a_definition(namespace, name, current))):
+    may_link = is_stored and not (site.own == (name, source) and is_declared(current))
+    if source == GLOBAL and (name in items.live or (may_link and names_a_definition(namespace, name, current))):
         return Entry(name, source, LINK, name in items.live, True, None)
     if name in items.variables and current is not MISSING:
         mode, is_late = MODES[items.variables[name]["mode"]], _expect(items.variables[name]["late"], bool)

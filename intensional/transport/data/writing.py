@@ -126,6 +126,8 @@ class _Writer:
             data["live"] = sorted(live)
         items = []
         for slot, value in stored_slots(template, values):
+            if slot.mode == LINK and not slot.late and template.layout.site.own == (slot.name, slot.source):
+                slot = slot._replace(mode=WRAPPER)  # left out, the name would mean the function itself
             if _is_read_from_module(slot, value, namespace):
                 data.setdefault("variables", {})[slot.name] = {"mode": _MODES[slot.mode], "late": slot.late}
             elif slot.late and not slot.is_live:
