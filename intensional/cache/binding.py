@@ -1,6 +1,7 @@
 """Binds the arguments of a call to a signature, as fast as calling a function does."""
 
 import ast
+import functools
 import inspect
 from collections.abc import Callable
 from types import FunctionType, MethodType
@@ -15,6 +16,7 @@ from intensional.fingerprints.code import summary_of
 from intensional.fingerprints.libraries import library_of
 from intensional.monads.notation.program import CALL
 from intensional.monads.notation.source import nested_code
+from intensional.values.reach import reached
 
 Binder = Callable[..., tuple[Any, ...]]
 
@@ -81,10 +83,10 @@ def binder(signature: inspect.Signature, ignore: tuple[str, ...], qualname: str)
 
 def with_live(bind: Binder, function: Any, ignore: tuple[str, ...]) -> tuple[Binder, list[str]]:
     """A binder that also gives the present values of the function's live variables, and their names."""
-    inner = inspect.unwrap(getattr(function, "__func__", function), stop=lambda f: type(f) is Function)
-    slots = inner._template.layout.slots if type(inner) is Function else ()
+    inner = next(filter(_has_own_code, reached([function], _stands_for)), None)
+    slots = inner._template.layout.slots if inner else ()
     names = [slot.name for slot in slots if slot.is_live and slot.name not in ignore]
-    if not names:
+    if not inner or not names:
         return bind, names
     namespace = inner._template.namespace
 
@@ -92,3 +94,17 @@ def with_live(bind: Binder, function: Any, ignore: tuple[str, ...]) -> tuple[Bin
         return (*bind(*args, **kwargs), *[module_value(namespace, name) for name in names])
 
     return bind_live, names
+
+
+def _has_own_code(function: object) -> bool:
+    return type(function) is Function and not function._template.layout.site.view
+
+
+def _stands_for(function: Any) -> list[object]:
+    if type(function) is Function:
+        return [function._original()]
+    if isinstance(function, functools.partial):
+        return [function.func]
+    return (
+        [function.__func__] if type(function) is MethodType else [getattr(function, "__dict__", {}).get("__wrapped__")]
+    )

@@ -163,6 +163,23 @@ def test_a_live_variable_counts_in_fingerprints_and_not_in_equality(project):
     assert app.db == 4
 
 
+@pytest.mark.parametrize(
+    "adapt",
+    [
+        lambda f: f.partial(1),
+        lambda f: functools.partial(f, 1),
+        lambda f: f.__get__(1),
+        lambda f: intensional(f.__get__(1)),
+        lambda f: functools.wraps(f)(lambda: f(1)),
+    ],
+)
+def test_memo_sees_a_live_variable_through_what_stands_for_the_function(adapt, monkeypatch):
+    cached = memo(adapt(intensional(lambda n: n + SETTING, live=["SETTING"])))
+    assert cached() == 2
+    monkeypatch.setitem(globals(), "SETTING", 5)
+    assert (cached(), cached(), cached.cache_info().hits) == (6, 6, 1)
+
+
 SETTING = 1
 
 
