@@ -8,7 +8,7 @@ from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperTy
 from typing import Any
 
 from intensional._names import is_ours
-from intensional.core.capture import capture, metadata, recapture
+from intensional.core.capture import recapture
 from intensional.core.function import Function, from_state, make_function
 from intensional.core.signatures import signature
 from intensional.core.site import site_of
@@ -101,8 +101,7 @@ def make(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> 
 
 def make_live(fn: Any, constraint: Constraint, by_identity: tuple[str, ...], live: tuple[str, ...]) -> AnyFunction:
     if type(fn) is FunctionType:
-        state = capture(fn, constraint, by_identity, live)
-        return from_state(state, *metadata(fn, state[0]))
+        return make_function(fn, constraint, by_identity, live)
     if type(fn) is not Function or fn._template.layout.site.view:
         raise UsageError(
             f"live at {call_site()} names variables of a lambda or a def, and {brief(fn)} is neither. "

@@ -18,7 +18,7 @@ from intensional.values.frozen import Frozen, classes, copy_record, is_record, p
 from intensional.values.hashing import exact_hash
 from intensional.values.shape import ATOM, OBJECT, PARTS
 from intensional.values.shapes import ATOMS, shape_of
-from intensional.values.slots import VALUE, Slot
+from intensional.values.slots import Slot
 from intensional.values.standard_shapes import definition_name
 
 _UNDER_WAY = object()
@@ -51,10 +51,6 @@ def refrozen(value: Any) -> Any:
     return _Freezer(lifts=False).freeze(value)
 
 
-def _is_own(slot: Slot) -> bool:
-    return slot.mode == VALUE and not slot.exempt
-
-
 def _late_item(slot: Slot, value: object, template: Template) -> object:
     return _items(template, (slot,), (value,))[0]
 
@@ -63,7 +59,7 @@ def _items(template: Template, slots: tuple[Slot, ...], values: tuple[Any, ...],
     item = _Freezer(lifts).item
     try:
         pairs = zip(slots, values, strict=True)
-        return tuple([v if type(v) in ATOMS or not _is_own(slot) else item(slot, v, template) for slot, v in pairs])
+        return tuple([v if type(v) in ATOMS or not slot.is_own_item else item(slot, v, template) for slot, v in pairs])
     except _Entangled:
         return _items(template, slots, values, lifts=False)
 
@@ -187,7 +183,7 @@ class _Freezer:
     def _items_of(self, function: AnyFunction, constraint: Constraint) -> AnyFunction:
         template, values = function._state
         pairs = zip(template.layout.slots, values, strict=True)
-        return _remade(function, tuple([self.freeze(v) if _is_own(slot) else v for slot, v in pairs]), constraint)
+        return _remade(function, tuple([self.freeze(v) if slot.is_own_item else v for slot, v in pairs]), constraint)
 
     def _method(self, method: Any) -> Any:
         owner = method.__self__

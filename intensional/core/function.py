@@ -135,10 +135,12 @@ def from_state(state: Captured, attributes: dict[str, Any], hints: object) -> Fu
     return function
 
 
-def make_function(fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = ()) -> Function[..., Any]:
+def make_function(
+    fn: Any, constraint: Constraint, by_identity: tuple[str, ...] = (), live: tuple[str, ...] = ()
+) -> Function[..., Any]:
     """Make a function from a lambda or a def. The accelerator stands in front of this."""
     assert type(fn) is FunctionType
-    state = capture(fn, constraint, by_identity)
+    state = capture(fn, constraint, by_identity, live)
     return from_state(state, *metadata(fn, state[0]))
 
 

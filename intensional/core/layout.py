@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from intensional.core.site import Label, Site
 from intensional.native import NATIVE, native
 from intensional.values.constraints import Constraint
-from intensional.values.slots import GLOBAL, OWN, VALUE, Slot
+from intensional.values.slots import GLOBAL, OWN, Slot
 
 _RECENT_LIMIT = 8
 
@@ -70,7 +70,7 @@ def layout_of(site: Site, slots: tuple[Slot, ...], alone: bool) -> Layout:
         counts = [sum(slot.source == source for slot in slots) for source in range(GLOBAL)]
         packed = struct.pack("@qiiiBBxx", salt, *counts, pending, alone)
         packed += b"".join(struct.pack("@iBBBB", s.position, s.source, s.mode, s.hashed, s.exempt) for s in slots)
-        plain = all(slot.mode == VALUE and not slot.exempt and not slot.late for slot in slots)
+        plain = all(slot.is_own_item and not slot.late for slot in slots)
         fresh = Layout(packed, tuple(slot.name for slot in slots), [None], slots, pending, alone, salt, site, plain)
         layout = site.layouts.setdefault((slots, alone), fresh)
     return layout

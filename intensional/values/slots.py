@@ -35,6 +35,11 @@ class Slot(NamedTuple):
         return self.mode <= SHARED and not self.late
 
     @property
+    def is_own_item(self) -> bool:
+        """A local variable or a default that is held by value: what `freeze` copies."""
+        return self.mode == VALUE and not self.exempt
+
+    @property
     def is_linked_global(self) -> bool:
         return self.mode == LINK and self.source == GLOBAL
 

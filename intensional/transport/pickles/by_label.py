@@ -181,7 +181,7 @@ class _Slots:
         """What a copied namespace needs for the linked names."""
 
     def add(self, slot: Slot, value: object) -> None:
-        if has_frozen_arrays() and slot.mode == VALUE and _has_frozen_array(value) and not slot.exempt:
+        if has_frozen_arrays() and slot.is_own_item and _has_frozen_array(value):
             value = Call(load_frozen, (FORMAT, value))  # an array pickles as an ordinary one
         if slot.is_linked_global:
             if self._packing and not self._has_site:
